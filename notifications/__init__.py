@@ -1,0 +1,1 @@
+"""Telling people: the event log, the outbox, email, webhooks and Segment."""

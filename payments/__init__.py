@@ -1,0 +1,1 @@
+"""Moving money: payment methods, charges, refunds and the gateways."""

@@ -1,0 +1,1 @@
+"""What is owed, and when: customers, products, schedules, policies and subscriptions."""
