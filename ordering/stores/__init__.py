@@ -1,0 +1,11 @@
+"""Where orders go: the built-in store, and one file for each outside store. `settings.STORES` names the latter."""
+
+from django.conf import settings
+
+from ordering.stores.base import Store
+from payments.connectors import load_connector
+
+
+def get_store(name: str) -> Store:
+    store: Store = load_connector(name, settings.STORES.get(name))
+    return store

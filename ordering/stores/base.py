@@ -1,0 +1,142 @@
+"""The contract that every outside store keeps. A call answers with an outcome; it does not raise.
+
+An attempt goes: quote, authorise the quoted total, place, capture. If it fails after the quote, `cancel` is called.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, ClassVar
+
+from payments.connectors import BadWebhookError, Connector, WebhookRequest
+from payments.money import ZERO
+from payments.outcomes import Answer
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PostalAddress:
+    name: str = ""
+    company: str = ""
+    address1: str = ""
+    address2: str = ""
+    city: str = ""
+    region: str = ""
+    postcode: str = ""
+    country: str = ""  # Two letters.
+    phone: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Line:
+    sku: str
+    name: str
+    quantity: int
+    unit_price: Decimal
+    requires_shipping: bool = True
+    options: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Adjustment:
+    name: str
+    amount: Decimal  # A discount is negative. Together they never take the goods below zero.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class OrderRequest:
+    reference: str  # Ours, different for each attempt: it starts with "ord_" and has at most 50 characters.
+    currency: str
+    email: str
+    shipping_address: PostalAddress
+    billing_address: PostalAddress
+    lines: tuple[Line, ...]
+    adjustments: tuple[Adjustment, ...] = ()
+    shipping_method: str = ""  # The store's code for it. Empty takes the first available.
+    shipping_price: Decimal | None = None  # The subscription's own price for shipping, if it has one.
+    created_at: datetime
+    # From the quote on:
+    total: Decimal | None = None
+    quote: Mapping[str, Any] = field(default_factory=dict)  # The quote's `state`.
+    # From placing on:
+    paid: bool = True  # False for a wire transfer.
+    gateway: str = ""
+    payment_id: str = ""
+    remote_id: str = ""  # The store's id for the order, once known.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Quote(Answer):
+    shipping_method: str = ""
+    shipping_name: str = ""
+    shipping: Decimal = ZERO
+    tax: Decimal = ZERO
+    total: Decimal = ZERO  # What the customer pays.
+    state: Mapping[str, Any] = field(default_factory=dict)  # Plain JSON, committed and handed back with later calls.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Placement(Answer):
+    number: str = ""  # What the merchant sees in the store.
+    total: Decimal | None = None  # As the store has it. If it is not the amount authorised, the order is cancelled.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Listing:
+    remote_id: str
+    sku: str
+    name: str
+    price: Decimal | None
+    stock: int | None  # None if it is not tracked.
+    is_active: bool
+    requires_shipping: bool = True
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ListingPage(Answer):
+    listings: tuple[Listing, ...] = ()
+    next_cursor: str = ""  # Empty on the last page.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StoreNotice:
+    """One piece of news about an order in the store, from a webhook or from polling."""
+
+    id: str  # The same on every repeat.
+    order_remote_id: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NoticePage(Answer):
+    notices: tuple[StoreNotice, ...] = ()
+    next_cursor: str = ""
+
+
+class Store(Connector):
+    role = "store"
+    # True if placing one request twice cannot make two orders, so it may be sent again after an empty look-up.
+    refuses_duplicates: ClassVar[bool] = False
+
+    @abstractmethod
+    def products(self, cursor: str = "") -> ListingPage:
+        """One page of the catalogue."""
+
+    @abstractmethod
+    def quote(self, request: OrderRequest) -> Quote:
+        """Check products, stock, region and shipping, and work out the total. Nothing ships because of it."""
+
+    @abstractmethod
+    def place(self, request: OrderRequest) -> Placement:
+        """DONE once the order stands, at our prices and with our reference. FAILED only if none stands."""
+
+    @abstractmethod
+    def find(self, request: OrderRequest) -> Placement:
+        """DONE if `place` took effect, finishing any step of it that is left. Otherwise NOT_FOUND."""
+
+    @abstractmethod
+    def cancel(self, request: OrderRequest) -> Answer:
+        """Take back whatever `quote` and `place` left in the store. Safe to repeat, and DONE if there was nothing."""
+
+    def read_webhook(self, request: WebhookRequest) -> list[StoreNotice]:
+        raise BadWebhookError(f"{self.label} sends no webhooks.")

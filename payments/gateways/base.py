@@ -1,0 +1,152 @@
+"""The contract that every gateway keeps. A call answers with an outcome; it does not raise."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import ClassVar
+
+from payments.connectors import BadWebhookError, Connector, WebhookRequest
+from payments.outcomes import Answer
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ChargeRequest:
+    """Built from a committed row, so a request that is sent again is the same request."""
+
+    key: str  # The idempotency key, a UUID. Captures and voids derive theirs from it.
+    reference: str  # Ours, different for each attempt.
+    amount: Decimal
+    currency: str
+    capture: bool  # False only authorises.
+    token: str
+    customer: str = ""  # The gateway's id for the customer.
+    method_kind: str = "card"  # Or "paypal".
+    card_expires_on: date | None = None
+    return_url: str = ""  # Set when the customer is present: where 3-D Secure sends them back to.
+    created_at: datetime
+    remote_id: str = ""  # The gateway's id for the charge, once known.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ChargeAnswer(Answer):
+    action_url: str = ""  # With ACTION_REQUIRED.
+    amount: Decimal | None = None  # What the gateway holds, where it says.
+    refunded: Decimal | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RefundRequest:
+    key: str  # Sent again until the answer is definite, so it must never refund twice.
+    charge: ChargeRequest
+    amount: Decimal
+    created_at: datetime
+    remote_id: str = ""  # The gateway's id for the refund, once known.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SavedMethod:
+    token: str
+    customer: str = ""
+    kind: str = "card"
+    brand: str = ""
+    last4: str = ""
+    expires_on: date | None = None  # The last day of the month on the card.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SetupRequest:
+    key: str  # Ours, for this one visit.
+    wallet: str  # An opaque id for the customer, with no personal data.
+    customer: str = ""  # The gateway's id for the customer, if they have one.
+    currency: str
+    return_url: str
+    remote_id: str = ""  # What `begin_setup` answered.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SetupAnswer(Answer):
+    customer: str = ""
+    redirect_url: str = ""  # The gateway's own page, or else
+    template: str = ""  # a fragment with the gateway's own fields, which posts to the return URL,
+    context: Mapping[str, str] = field(default_factory=dict)  # and what it needs.
+    method: SavedMethod | None = None  # From `finish_setup`, with DONE.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Notice:
+    """One piece of news from a webhook. A charge is named by whichever of its ids the gateway sends."""
+
+    id: str  # The same on every repeat.
+    charge_key: str = ""
+    charge_reference: str = ""
+    charge_remote_id: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ChargeNotice(Notice):
+    answer: ChargeAnswer
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RefundNotice(Notice):
+    answer: Answer  # DONE, PENDING or FAILED, with the refund's own `remote_id`.
+    amount: Decimal
+    refund_key: str = ""  # Empty for a refund made in the gateway's dashboard.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ChargebackNotice(Notice):
+    reason: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class MethodNotice(Notice):
+    method: SavedMethod
+    removed: bool = False
+    setup_key: str = ""  # Set when it finishes a customer's visit to add a card.
+
+
+class Gateway(Connector):
+    role = "gateway"
+    # How long a repeated key is sure not to charge again. Zero if the gateway does not honour keys.
+    key_lifetime: timedelta = timedelta(0)
+    # False if it cannot be asked about a charge: then only a repeated request or a webhook tells.
+    can_look_up: ClassVar[bool] = True
+    can_add_cards: ClassVar[bool] = True
+
+    @abstractmethod
+    def charge(self, request: ChargeRequest) -> ChargeAnswer:
+        """CAPTURED, AUTHORIZED, PENDING, ACTION_REQUIRED, or one of the outcomes common to all calls."""
+
+    def charge_batch(self, requests: Sequence[ChargeRequest]) -> list[ChargeAnswer]:
+        """Used in place of `charge` for a local gateway, which can take a whole batch at once."""
+        return [self.charge(request) for request in requests]
+
+    @abstractmethod
+    def look_up(self, request: ChargeRequest) -> ChargeAnswer:
+        """The charge as it stands, or NOT_FOUND. It never moves money. FAILED means that the charge failed."""
+
+    @abstractmethod
+    def capture(self, request: ChargeRequest) -> ChargeAnswer:
+        """Safe to repeat: CAPTURED also if it was already. FAILED only if it never can be."""
+
+    @abstractmethod
+    def void(self, request: ChargeRequest) -> ChargeAnswer:
+        """Safe to repeat: VOIDED once nothing is held. CAPTURED if it is too late."""
+
+    @abstractmethod
+    def refund(self, request: RefundRequest) -> Answer:
+        """DONE, PENDING or FAILED. Safe to repeat, which is also how an unknown refund is settled."""
+
+    def read_webhook(self, request: WebhookRequest) -> list[Notice]:
+        raise BadWebhookError(f"{self.label} sends no webhooks.")
+
+    @abstractmethod
+    def begin_setup(self, request: SetupRequest) -> SetupAnswer:
+        """Start adding a card, on the gateway's own page or fields."""
+
+    @abstractmethod
+    def finish_setup(self, request: SetupRequest, params: Mapping[str, str]) -> SetupAnswer:
+        """The customer is back with these parameters. DONE with the method, PENDING if a webhook brings it, or FAILED."""

@@ -1,0 +1,117 @@
+import uuid
+from decimal import Decimal
+
+from django.db import models
+from django.db.models import F, Q
+
+from notifications.common.ids import public_id_field
+from payments import money
+from payments.gateways import SANDBOX
+from payments.gateways.base import ChargeRequest, RefundRequest
+from payments.models.methods import PaymentMethod
+
+
+class Charge(models.Model):
+    """One request for money, committed before it is sent, and what became of it."""
+
+    class Status(models.TextChoices):
+        UNKNOWN = "unknown", "Unknown"
+        PENDING = "pending", "Pending"
+        AUTHORIZED = "authorized", "Authorised"
+        CAPTURED = "captured", "Captured"
+        FAILED = "failed", "Failed"
+        VOIDED = "voided", "Voided"
+
+    key = models.UUIDField("idempotency key", unique=True, default=uuid.uuid4, editable=False)
+    reference = models.CharField(max_length=80, db_collation="C", db_index=True)
+    gateway = models.CharField(max_length=40)
+    method = models.ForeignKey(PaymentMethod, models.PROTECT, null=True, related_name="charges", db_index=False)
+    # The method as it was, so that a repeated request is the same request.
+    token = models.CharField(max_length=255, blank=True)
+    gateway_customer = models.CharField(max_length=255, blank=True)
+    method_kind = models.CharField(max_length=10, choices=PaymentMethod.Kind, default=PaymentMethod.Kind.CARD)
+    card_expires_on = models.DateField(null=True, blank=True)
+    amount = money.amount_field()
+    currency = models.CharField(max_length=3)
+    capture = models.BooleanField(default=True)
+    return_url = models.TextField(blank=True)
+    made_elsewhere = models.BooleanField(default=False, help_text="Taken by a storefront's checkout or by transfer.")
+    status = models.CharField(max_length=12, choices=Status, default=Status.UNKNOWN)
+    remote_id = models.CharField("gateway's id", max_length=255, blank=True, db_collation="C")
+    action_url = models.TextField(blank=True)
+    refunded = money.amount_field(default=money.ZERO)
+    created_at = models.DateTimeField()
+    charged_back_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        indexes = (models.Index(fields=["remote_id"], name="charge_by_remote_id", condition=~Q(remote_id="")),)
+        constraints = (
+            models.CheckConstraint(
+                name="refunds_stay_within_the_charge", condition=Q(refunded__gte=0, refunded__lte=F("amount"))
+            ),
+        )
+
+    def __str__(self) -> str:
+        label = f"{money.display(self.amount, self.currency)} {self.get_status_display().lower()}"
+        return f"{label} (sandbox)" if self.is_sandbox else label
+
+    @property
+    def is_sandbox(self) -> bool:
+        return self.gateway == SANDBOX
+
+    @property
+    def is_fully_refunded(self) -> bool:
+        return bool(self.refunded >= self.amount)
+
+    def as_request(self) -> ChargeRequest:
+        return ChargeRequest(
+            key=str(self.key),
+            reference=self.reference,
+            amount=money.rounded(self.amount, self.currency),
+            currency=self.currency,
+            capture=self.capture,
+            token=self.token,
+            customer=self.gateway_customer,
+            method_kind=self.method_kind,
+            card_expires_on=self.card_expires_on,
+            return_url=self.return_url,
+            created_at=self.created_at,
+            remote_id=self.remote_id,
+        )
+
+
+class Refund(models.Model):
+    class Status(models.TextChoices):
+        PENDING = "pending", "Pending"
+        DONE = "done", "Done"
+        FAILED = "failed", "Failed"
+
+    public_id = public_id_field("ref")
+    key = models.UUIDField("idempotency key", unique=True, default=uuid.uuid4, editable=False)
+    charge = models.ForeignKey(Charge, models.PROTECT, related_name="refunds")
+    amount = money.amount_field()
+    status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
+    ends_licence = models.BooleanField(default=False, help_text="Staff chose to treat a part refund as a full one.")
+    reason = models.CharField(max_length=255, blank=True)
+    actor = models.CharField(max_length=255)
+    remote_id = models.CharField("gateway's id", max_length=255, blank=True)
+    message = models.TextField(blank=True)
+    created_at = models.DateTimeField()
+    checks = models.PositiveIntegerField(default=0)
+    check_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        indexes = (models.Index(fields=["check_at"], name="refunds_to_check", condition=Q(status="pending")),)
+        constraints = (models.CheckConstraint(name="refund_is_positive", condition=Q(amount__gt=Decimal(0))),)
+
+    def __str__(self) -> str:
+        return f"Refund of {money.display(self.amount, self.charge.currency)}"
+
+    def as_request(self) -> RefundRequest:
+        return RefundRequest(
+            key=str(self.key),
+            charge=self.charge.as_request(),
+            amount=money.rounded(self.amount, self.charge.currency),
+            created_at=self.created_at,
+            remote_id=self.remote_id,
+        )

@@ -1,0 +1,59 @@
+"""What a gateway or a store can answer, in words that are the same for all of them."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from enum import StrEnum
+
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+
+class Cause(models.TextChoices):
+    """The error classes. Every failed attempt has exactly one."""
+
+    TECHNICAL = "technical", _("Technical")
+    SOFT_DECLINE = "soft_decline", _("Soft decline")
+    OUT_OF_STOCK = "out_of_stock", _("Out of stock")
+    CARD_ERROR = "card_error", _("Card error")
+    HARD_DECLINE = "hard_decline", _("Hard decline")
+    EXPIRED_CARD = "expired_card", _("Expired card")
+    AUTHENTICATION_REQUIRED = "authentication_required", _("Authentication required")
+    PLATFORM_ERROR = "platform_error", _("Platform error")
+    PRODUCT_ERROR = "product_error", _("Product error")
+
+
+PAYMENT_CAUSES = (
+    Cause.SOFT_DECLINE,
+    Cause.HARD_DECLINE,
+    Cause.EXPIRED_CARD,
+    Cause.CARD_ERROR,
+    Cause.AUTHENTICATION_REQUIRED,
+)
+
+
+class Outcome(StrEnum):
+    # From gateways.
+    AUTHORIZED = "authorized"
+    CAPTURED = "captured"
+    VOIDED = "voided"
+    PENDING = "pending"  # Accepted; the result comes by look-up or webhook.
+    ACTION_REQUIRED = "action_required"  # Only with the customer present: they must visit `action_url`.
+    # From stores, and for refunds.
+    DONE = "done"
+    # From both.
+    FAILED = "failed"  # A definite no, with its cause. A refused connection is one, as `technical`.
+    UNKNOWN = "unknown"  # A time-out, a 5xx or an unreadable reply: it may have happened.
+    NOT_FOUND = "not_found"  # A look-up worked, and found nothing.
+    THROTTLED = "throttled"  # Nothing was done; ask again after `wait`.
+    MISCONFIGURED = "misconfigured"  # Nothing was done; the merchant's credentials or set-up are wrong.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Answer:
+    outcome: Outcome
+    remote_id: str = ""  # Their id for the charge, refund or order.
+    cause: Cause | None = None  # With FAILED.
+    code: str = ""  # Their own error code, which merchants can map to another class.
+    message: str = ""  # For staff, never for customers. It must hold no credential.
+    wait: timedelta | None = None  # With THROTTLED, or the card network's advice after a decline.
+    unreachable: bool = False  # With FAILED: the request never left, so it says nothing about earlier ones.

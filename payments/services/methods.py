@@ -1,0 +1,143 @@
+"""Saved payment methods, and the limits that card networks put on retrying them."""
+
+import calendar
+import re
+from datetime import date, datetime, timedelta
+
+from django.conf import settings
+from django.db import transaction
+
+from notifications.common.errors import Refused
+from payments.gateways import WIRE
+from payments.gateways.base import SavedMethod
+from payments.models import PaymentMethod, Wallet
+from payments.outcomes import PAYMENT_CAUSES, Answer, Cause, Outcome
+from payments.signals import method_changed
+
+MOST_DECLINES = 15
+DECLINE_WINDOW = timedelta(days=30)
+
+
+def last_day_of_month(year: int, month: int) -> date:
+    return date(year, month, calendar.monthrange(year, month)[1])
+
+
+def looks_like_card_number(text: str) -> bool:
+    digits = re.sub(r"[ -]", "", text)
+    if not re.fullmatch(r"[2-6][0-9]{12,18}", digits):
+        return False
+    luhn = (sum(divmod(int(digit) * (1 + place % 2), 10)) for place, digit in enumerate(reversed(digits)))
+    return sum(luhn) % 10 == 0
+
+
+def save_method(
+    *, wallet: Wallet, gateway: str, saved: SavedMethod, reusable: bool = True, actor: str, now: datetime
+) -> PaymentMethod:
+    """Add a token to a wallet. The same token twice is one method, which keeps any block on it."""
+    if gateway not in settings.PAYMENT_GATEWAYS:
+        raise Refused(f"The gateway must be one of {', '.join(settings.PAYMENT_GATEWAYS)}.", field="gateway")
+    if reusable and gateway != WIRE and not saved.token:
+        raise Refused("A saved payment method needs the gateway's token.", field="token")
+    # Adyen's tokens can be sixteen digits, one in ten of which passes for a card number.
+    if gateway != "adyen" and looks_like_card_number(saved.token):
+        raise Refused("This looks like a card number. Send the gateway's token instead.", field="token")
+    with transaction.atomic():
+        Wallet.objects.select_for_update(no_key=True).get(pk=wallet.pk)
+        identity = {"wallet": wallet, "gateway": gateway, "token": saved.token}
+        method = PaymentMethod.objects.select_for_update(no_key=True).filter(**identity).first()
+        is_new = method is None or method.removed_at is not None
+        method = method or PaymentMethod(**identity, created_at=now, is_reusable=reusable)
+        method.kind = PaymentMethod.Kind.WIRE if gateway == WIRE else saved.kind
+        method.is_reusable = method.is_reusable or reusable
+        method.removed_at = None
+        changed = _copy_details(saved, method)
+        method.save()
+        if is_new or changed:
+            _announce(method, "added" if is_new else "updated", actor, now)
+    return method
+
+
+def update_method(method: PaymentMethod, *, saved: SavedMethod, actor: str, now: datetime) -> PaymentMethod:
+    """Take over the new number or expiry date that the gateway has for a card."""
+    with transaction.atomic():
+        method = _locked(method)
+        if _copy_details(saved, method):
+            method.save()
+            _announce(method, "updated", actor, now)
+    return method
+
+
+def remove_method(method: PaymentMethod, *, actor: str, now: datetime) -> PaymentMethod:
+    """The row stays for the books. Subscriptions that still use it fail as a card error."""
+    with transaction.atomic():
+        method = _locked(method)
+        if method.removed_at is None:
+            method.removed_at = now
+            method.save()
+            _announce(method, "removed", actor, now)
+    return method
+
+
+def clear_block(method: PaymentMethod, *, actor: str, now: datetime) -> PaymentMethod:
+    with transaction.atomic():
+        method = _locked(method)
+        if method.blocked_at is None:
+            raise Refused("This payment method is not blocked.")
+        method.blocked_at = None
+        method.save()
+        _announce(method, "updated", actor, now)
+    return method
+
+
+def refusal_before_sending(method: PaymentMethod | None, *, customer_present: bool, now: datetime) -> Answer | None:
+    """The failure of a method that must not go to the gateway at all."""
+    if method is None:
+        return _refusal(Cause.CARD_ERROR, "There is no payment method.")
+    if method.removed_at:
+        return _refusal(Cause.CARD_ERROR, "The payment method was deleted.")
+    if not method.is_reusable and not customer_present and not method.is_wire:
+        return _refusal(Cause.CARD_ERROR, "The payment method was not saved for reuse.")
+    if method.blocked_at:
+        return _refusal(Cause.HARD_DECLINE, "Not sent: the card had a hard decline, and staff have not cleared it.")
+    if method.rests_until and method.rests_until > now:
+        until = f"{method.rests_until:%Y-%m-%d %H:%M} UTC"
+        return _refusal(Cause.SOFT_DECLINE, f"Not sent: the card's network allows no retry before {until}.")
+    return None
+
+
+def note_decline(method: PaymentMethod, *, cause: Cause, advised_wait: timedelta | None, now: datetime) -> None:
+    """Count a gateway's decline against a locked method. The caller saves it."""
+    if cause not in PAYMENT_CAUSES:
+        return
+    if cause is Cause.HARD_DECLINE:
+        method.blocked_at = now
+    method.recent_declines = sorted([*(at for at in method.recent_declines if at > now - DECLINE_WINDOW), now])
+    waits = [method.rests_until, now + advised_wait if advised_wait else None]
+    if len(method.recent_declines) >= MOST_DECLINES:
+        waits.append(method.recent_declines[-MOST_DECLINES] + DECLINE_WINDOW)
+    method.rests_until = max(filter(None, waits), default=None)
+
+
+def _refusal(cause: Cause, message: str) -> Answer:
+    return Answer(outcome=Outcome.FAILED, cause=cause, message=message)
+
+
+def _locked(method: PaymentMethod) -> PaymentMethod:
+    return PaymentMethod.objects.select_for_update(no_key=True).get(pk=method.pk)
+
+
+def _copy_details(saved: SavedMethod, method: PaymentMethod) -> bool:
+    details = {
+        "gateway_customer": saved.customer,
+        "brand": saved.brand,
+        "last4": saved.last4,
+        "expires_on": saved.expires_on,
+    }
+    changes = {name: value for name, value in details.items() if value and value != getattr(method, name)}
+    for name, value in changes.items():
+        setattr(method, name, value)
+    return bool(changes)
+
+
+def _announce(method: PaymentMethod, change: str, actor: str, now: datetime) -> None:
+    method_changed.send(PaymentMethod, method=method, change=change, actor=actor, now=now)
