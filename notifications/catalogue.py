@@ -1,0 +1,62 @@
+"""Every type of event that a webhook endpoint can ask for."""
+
+from collections.abc import Iterable
+
+STAFF_ALERTED = "staff.alerted"
+PING = "webhook.ping"
+
+EVENT_TYPES = {
+    "subscription.created": "A subscription was made.",
+    "subscription.updated": "Its items, schedule, address or payment method changed.",
+    "subscription.skipped": "The next delivery was skipped.",
+    "subscription.skip_undone": "A skipped delivery was put back.",
+    "subscription.renewal_upcoming": "The renewal alert period before an order has begun.",
+    "subscription.set_aside": "It raised an error in a sweep and waits for staff.",
+    "subscription.converted": "A manual subscription became an item-based one.",
+    "subscription.active": "It became active: started, resumed or recovered.",
+    "subscription.retry": "An attempt failed and another is planned.",
+    "subscription.failed": "No automatic attempt is left, or the order was missed.",
+    "subscription.paused": "It was paused.",
+    "subscription.payment_pending": "A licence's renewal order awaits payment.",
+    "subscription.withheld": "A licence's last payment attempt failed.",
+    "subscription.cancelled": "It was cancelled.",
+    "subscription.expired": "It reached its end, or its unpaid renewal order lapsed.",
+    "order.created": "An order was made.",
+    "order.updated": "An order was edited.",
+    "order.placed": "The store accepted the order.",
+    "order.paid": "Its payment was collected.",
+    "order.failed": "An attempt failed.",
+    "order.deferred": "The attempt was put off until later.",
+    "order.payment_unknown": "The gateway gave no definite answer and is being asked.",
+    "order.cancelled": "It was cancelled.",
+    "order.lapsed": "An unpaid renewal order can no longer be paid.",
+    "order.refunded": "It was refunded, in full or in part.",
+    "order.charged_back": "The customer's bank took the payment back.",
+    "copy.created": "A copy of an order was asked for.",
+    "copy.completed": "The copy was made.",
+    "copy.failed": "The copy could not be made or placed.",
+    "licence.renewal_ordered": "The renewal order was made and its price fixed.",
+    "licence.renewed": "The renewal was paid and the term extended.",
+    "licence.term_reversed": "A refund or chargeback took a term back.",
+    "licence.key_delivered": "A licence key was delivered.",
+    "customer.created": "A customer was added.",
+    "customer.updated": "A customer's details changed.",
+    "customer.erased": "A customer's personal data was erased.",
+    "payment_method.added": "A payment method was saved.",
+    "payment_method.updated": "A payment method's details or standing changed.",
+    "payment_method.removed": "A payment method was removed.",
+    "store.updated": "The store's configuration changed.",
+}
+
+
+def wildcard_of(event_type: str) -> str:
+    return event_type.partition(".")[0] + ".*"
+
+
+TOPICS = ("*", *dict.fromkeys(map(wildcard_of, EVENT_TYPES)), *EVENT_TYPES)
+
+
+def is_wanted(event_type: str, topics: Iterable[str]) -> bool:
+    if event_type in (STAFF_ALERTED, PING):
+        return False
+    return not {"*", wildcard_of(event_type), event_type}.isdisjoint(topics)

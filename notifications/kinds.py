@@ -1,0 +1,102 @@
+"""Every kind of email. The standard wording of each is in `templates/email/kinds/`."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TYPE_CHECKING
+
+from django.utils.translation import gettext_lazy as _
+
+if TYPE_CHECKING:
+    from django_stubs_ext import StrOrPromise
+
+STAFF_ALERT = "staff_alert"
+SIGN_IN = "sign_in"
+
+
+class Switch(Enum):
+    """Where a kind of email is switched off."""
+
+    WORDING = auto()
+    STORE_CONFIGURATION = auto()
+    NOWHERE = auto()
+
+
+@dataclass(frozen=True)
+class Kind:
+    label: "StrOrPromise"
+    when: "StrOrPromise"
+    keys: str
+    switch: Switch = Switch.WORDING
+    required: str = ""  # The placeholder without which the email is useless.
+
+    @property
+    def placeholders(self) -> list[str]:
+        return ["store_name", "customer_name", *self.keys.split(), "account_url"]
+
+
+_FAILURE = "order_number items total problem advice next_step order_url pay_url"
+
+KINDS = {
+    "order_placed": Kind(
+        _("Order placed"),
+        _("A recurring order was placed."),
+        "order_number items total payment_note next_date order_url",
+    ),
+    "order_failed": Kind(_("Order failed"), _("An attempt failed, and the retry policy tells the customer."), _FAILURE),
+    "authentication_required": Kind(
+        _("Payment needs confirming"),
+        _("The bank wants the customer to confirm a payment."),
+        "order_number items total next_step order_url pay_url",
+        Switch.NOWHERE,
+        required="pay_url",
+    ),
+    "upcoming_order": Kind(
+        _("Upcoming order"), _("The renewal alert period before an order begins."), "items total order_date"
+    ),
+    "cancelled": Kind(_("Cancelled"), _("A subscription was cancelled."), "items note", Switch.STORE_CONFIGURATION),
+    "resumed": Kind(_("Resumed"), _("A subscription was resumed."), "items next_step", Switch.STORE_CONFIGURATION),
+    "renewal_reminder": Kind(
+        _("Renewal reminder"),
+        _("A licence's renewal order was made."),
+        "order_number items total debit_date expiry_date order_url pay_url",
+    ),
+    "card_expiring": Kind(
+        _("Card expiring"),
+        _("The card will have run out by a renewal's first debit."),
+        "items card debit_date order_url",
+    ),
+    "renewal_paid": Kind(
+        _("Renewal paid"),
+        _("A licence's renewal was paid."),
+        "order_number items total payment_note expiry_date order_url",
+    ),
+    "renewal_failed_first": Kind(
+        _("Renewal failed, first attempt"), _("A renewal's first payment failed."), _FAILURE, required="pay_url"
+    ),
+    "renewal_failed_last": Kind(
+        _("Renewal failed, last attempt"), _("A renewal's last payment failed."), _FAILURE, required="pay_url"
+    ),
+    "licence_key": Kind(
+        _("Licence key"),
+        _("A licence key is ready."),
+        "order_number items licence_key order_url",
+        required="licence_key",
+    ),
+    "refunded": Kind(_("Refunded"), _("An order was refunded, in full or in part."), "order_number amount order_url"),
+    SIGN_IN: Kind(
+        _("Sign-in link"),
+        _("A customer asked to sign in."),
+        "sign_in_url minutes",
+        Switch.NOWHERE,
+        required="sign_in_url",
+    ),
+    STAFF_ALERT: Kind(
+        _("Staff alert"), _("Something needs the staff contacts."), "headline alerts", Switch.NOWHERE, required="alerts"
+    ),
+}
+
+SWITCHABLE = frozenset(name for name, kind in KINDS.items() if kind.switch is Switch.WORDING)
+
+
+def label_of(kind: str) -> str:
+    return str(KINDS[kind].label) if kind in KINDS else kind
