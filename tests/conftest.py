@@ -1,0 +1,62 @@
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import hypothesis
+import pytest
+from django.core.cache import cache
+from django.db import connection, connections
+
+from tests.databases import ROOT, environment_for, scratch_database
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[hypothesis.HealthCheck.too_slow]
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def django_db_setup(django_test_environment):
+    """Give this process a database of its own, so that any number of runs can share one server."""
+    with scratch_database() as name:
+        connection.settings_dict["NAME"] = name
+        yield
+        connections.close_all()
+
+
+@pytest.fixture(autouse=True)
+def _empty_cache():
+    cache.clear()
+
+
+@pytest.fixture
+def data_dir():
+    """A new DATA_DIR. Unlike `tmp_path`, the embedded database can reach it when the tests run as root."""
+    with tempfile.TemporaryDirectory(prefix="standing-order-") as folder:
+        Path(folder).chmod(0o755)
+        yield Path(folder, "data")
+
+
+@pytest.fixture
+def command_env(data_dir):
+    """The environment for a spawned `manage.py`: its own data folder and its own migrated database."""
+    with scratch_database() as name:
+        yield {**environment_for(name), "DATA_DIR": str(data_dir)}
+
+
+@pytest.fixture
+def shared_env(transactional_db):
+    """The environment for a spawned `manage.py` that works on this test's own database."""
+    return environment_for(connection.settings_dict["NAME"])
+
+
+@pytest.fixture
+def manage():
+    """Run `manage.py` in another process: `manage("sweep", "--json", env=command_env)`."""
+
+    def run(*args, env, **options):
+        command = [sys.executable, ROOT / "manage.py", *map(str, args)]
+        return subprocess.run(command, env=env, capture_output=True, text=True, timeout=300, **options)
+
+    return run

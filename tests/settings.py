@@ -1,0 +1,32 @@
+"""The product's settings, cut off from the developer's own `.env`, data folder and services."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from config.folders import make_data_dir
+
+# Nothing else is inherited, so a real credential in the developer's shell never reaches a test.
+_INHERITED = ("PATH", "HOME", "USER", "LANG", "LC_", "TERM", "COLUMNS", "TMPDIR", "CI", "NO_COLOR", "FORCE_COLOR")
+_INHERITED += ("PYTHON", "PYTEST", "PLAYWRIGHT", "HYPOTHESIS", "COVERAGE", "LD_", "DATABASE_URL", "DJANGO_", "TEST_")
+for _name in [name for name in os.environ if not name.startswith(_INHERITED)]:
+    del os.environ[_name]
+
+os.environ.update(ENV_FILE=os.devnull, DATA_DIR=tempfile.mkdtemp(prefix="standing-order-test-"))
+atexit.register(shutil.rmtree, os.environ["DATA_DIR"], ignore_errors=True)
+
+from config.settings import *  # noqa: E402, F403
+from config.settings import DATABASES  # noqa: E402
+
+if "FOLDER" in DATABASES["default"]:
+    _shared = Path("/tmp", f"standing-order-tests-{os.geteuid()}")
+    make_data_dir(_shared)
+    DATABASES["default"].update(FOLDER=_shared, DURABLE=False)
+DATABASES["default"]["CONN_MAX_AGE"] = 0
+
+CACHES = {"default": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"}}
+CELERY_BROKER_URL = "memory://"
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+WHITENOISE_AUTOREFRESH = True  # Otherwise every test client starts by listing all static files.
