@@ -6,15 +6,11 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from config.environment import forget_settings
 from config.folders import make_data_dir
 
-# Nothing else is inherited, so a real credential in the developer's shell never reaches a test.
-_INHERITED = ("PATH", "HOME", "USER", "LANG", "LC_", "TERM", "COLUMNS", "TMPDIR", "CI", "NO_COLOR", "FORCE_COLOR")
-_INHERITED += ("PYTHON", "PYTEST", "PLAYWRIGHT", "HYPOTHESIS", "COVERAGE", "LD_", "DATABASE_URL", "DJANGO_", "TEST_")
-for _name in [name for name in os.environ if not name.startswith(_INHERITED)]:
-    del os.environ[_name]
-
-os.environ.update(ENV_FILE=os.devnull, DATA_DIR=tempfile.mkdtemp(prefix="standing-order-test-"))
+forget_settings(keep=("DATABASE_URL", "CI", "COLUMNS", "COVERAGE", "HYPOTHESIS", "PLAYWRIGHT", "PYTEST", "TEST_"))
+os.environ["DATA_DIR"] = tempfile.mkdtemp(prefix="standing-order-test-")
 atexit.register(shutil.rmtree, os.environ["DATA_DIR"], ignore_errors=True)
 
 from config.settings import *  # noqa: E402, F403
@@ -27,6 +23,6 @@ if "FOLDER" in DATABASES["default"]:
 DATABASES["default"]["CONN_MAX_AGE"] = 0
 
 CACHES = {"default": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"}}
-CELERY_BROKER_URL = "memory://"
+CELERY_BROKER_URL, CELERY_BROKER_TRANSPORT = "memory://", "memory"
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 WHITENOISE_AUTOREFRESH = True  # Otherwise every test client starts by listing all static files.

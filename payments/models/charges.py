@@ -77,6 +77,7 @@ class Charge(models.Model):
             return_url=self.return_url,
             created_at=self.created_at,
             remote_id=self.remote_id,
+            made_elsewhere=self.made_elsewhere,
         )
 
 
