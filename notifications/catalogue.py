@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 STAFF_ALERTED = "staff.alerted"
 PING = "webhook.ping"
+LOG_ONLY = ("staff.*", "email.*", "webhook.*")
 
 EVENT_TYPES = {
     "subscription.created": "A subscription was made.",
@@ -57,6 +58,6 @@ TOPICS = ("*", *dict.fromkeys(map(wildcard_of, EVENT_TYPES)), *EVENT_TYPES)
 
 
 def is_wanted(event_type: str, topics: Iterable[str]) -> bool:
-    if event_type in (STAFF_ALERTED, PING):
+    if wildcard_of(event_type) in LOG_ONLY:
         return False
     return not {"*", wildcard_of(event_type), event_type}.isdisjoint(topics)

@@ -2,12 +2,9 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TYPE_CHECKING
 
 from django.utils.translation import gettext_lazy as _
-
-if TYPE_CHECKING:
-    from django_stubs_ext import StrOrPromise
+from django_stubs_ext import StrOrPromise
 
 STAFF_ALERT = "staff_alert"
 SIGN_IN = "sign_in"
@@ -23,8 +20,8 @@ class Switch(Enum):
 
 @dataclass(frozen=True)
 class Kind:
-    label: "StrOrPromise"
-    when: "StrOrPromise"
+    label: StrOrPromise
+    when: StrOrPromise
     keys: str
     switch: Switch = Switch.WORDING
     required: str = ""  # The placeholder without which the email is useless.

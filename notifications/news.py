@@ -40,7 +40,7 @@ class News:
         self._emails: list[Email] = []
         self._withdrawn: dict[frozenset[str], set[str]] = defaultdict(set)
 
-    def event(self, type: str, about: About, summary: str, data: dict[str, Any] | None = None) -> None:  # noqa: A002
+    def event(self, type: str, about: About, summary: str, data: dict[str, Any] | None = None) -> None:
         self._events.append(
             Event(type=type, at=self.now, actor=self.actor, summary=summary, data=data or {}, **vars(about))
         )

@@ -18,7 +18,7 @@ _provider: Callable[[], StoreProfile] = StoreProfile
 
 
 def provide_profile(provider: Callable[[], StoreProfile]) -> None:
-    global _provider  # noqa: PLW0603
+    global _provider
     _provider = provider
 
 

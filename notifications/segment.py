@@ -14,3 +14,17 @@ def segment_name(event: Event) -> str | None:
     if error_class in PAYMENT_CLASSES:
         return "Subscription Payment Failed"
     return "Subscription Out of Stock" if error_class == "out_of_stock" else "Subscription Failed"
+
+
+def track_call(name: str, event: Event) -> dict[str, object]:
+    """Ids, codes and amounts only. Free text, which may be personal, stays here."""
+    properties = {key: event.data[key] for key in ("error_class", "code", "amount", "currency") if key in event.data}
+    ids = {"subscription_id": event.subscription, "order_id": event.order}
+    return {
+        "type": "track",
+        "event": name,
+        "messageId": event.public_id,
+        "timestamp": event.at.isoformat(),
+        **({"userId": event.customer} if event.customer else {"anonymousId": event.subscription or event.public_id}),
+        "properties": {**properties, **{key: value for key, value in ids.items() if value}},
+    }

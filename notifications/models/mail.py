@@ -10,7 +10,7 @@ class Email(References, Outgoing):
     kind = models.CharField(max_length=40)
     to = models.TextField(blank=True)
     context = models.JSONField(default=dict, blank=True)
-    # Filled in on sending, so that the record shows what went out even after the wording changes.
+    # The merchant's wording at the time of sending, so that the record still shows what went out after it changes.
     subject = models.TextField(blank=True)
     body = models.TextField(blank=True)
     provider_id = models.TextField("provider's ID", blank=True, db_collation="C")

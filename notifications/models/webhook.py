@@ -21,7 +21,7 @@ def every_topic() -> list[str]:
 
 class WebhookEndpoint(models.Model):
     public_id = public_id_field("hook")
-    url = models.URLField("URL", max_length=500)
+    url = models.CharField("URL", max_length=500)
     description = models.CharField(max_length=200, blank=True)
     topics = models.JSONField(default=every_topic)
     enabled = models.BooleanField(default=True)

@@ -1,0 +1,3 @@
+from notifications.admin import emails, events, webhooks, wording
+
+__all__ = ["emails", "events", "webhooks", "wording"]

@@ -1,0 +1,92 @@
+from typing import Any
+
+from django.conf import settings
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+from unfold.decorators import display
+
+from notifications.admin.base import ResendingAdmin, links_of, naming
+from notifications.kinds import KINDS, STAFF_ALERT
+from notifications.mail.compose import Letter, Words, compose
+from notifications.mail.values import values_of
+from notifications.models import Email, Status, Wording
+from notifications.profile import current_profile
+from notifications.services.mail import resend_email
+
+
+class KindFilter(admin.SimpleListFilter):
+    title = _("kind")
+    parameter_name = "kind"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [(name, str(kind.label)) for name, kind in KINDS.items()]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Email]) -> QuerySet[Email]:
+        return queryset.filter(kind=self.value()) if self.value() else queryset
+
+
+@admin.register(Email)
+class EmailAdmin(ResendingAdmin):
+    list_display = ("queued_at", "__str__", "recipient", "state", "problem", "concerns")
+    list_display_links = ("queued_at", "__str__")
+    list_filter = ("status", KindFilter)
+    search_fields = ("to",)
+    search_help_text = _("An email address, or an ID")
+    fields = (("recipient", "state", "concerns"), ("queued_at", "sent_at", "next_try"))
+    list_before_template = "admin/notifications/mail_notice.html"
+    change_form_before_template = "admin/notifications/email_notice.html"
+    change_form_after_template = "admin/notifications/letter.html"
+
+    def resend(self, email: Email) -> None:
+        resend_email(email=email, now=timezone.now())
+
+    @display(description=_("To"))
+    def recipient(self, email: Email) -> str:
+        return email.to or (str(_("Staff contacts")) if email.kind == STAFF_ALERT else "-")
+
+    @display(description=_("Concerns"))
+    def concerns(self, email: Email) -> str:
+        return links_of(email)
+
+    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+        # Django filters on any column by default, and `context__sign_in_url__startswith` would spell a link out.
+        return lookup.partition("__")[0] in {"status", "kind", "customer", "subscription", "order"}
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Email], search_term: str
+    ) -> tuple[QuerySet[Email], bool]:
+        if term := search_term.strip():
+            queryset = queryset.filter(to__iexact=term) if "@" in term else queryset.filter(naming(term))
+        return queryset, False
+
+    def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
+        notice = {"has_provider": settings.EMAIL_IS_SENT, "on_hold": current_profile().on_hold}
+        return super().changelist_view(request, {**(extra_context or {}), **notice})
+
+    def render_change_form(self, request: HttpRequest, context: dict[str, Any], **options: Any) -> HttpResponse:
+        email = options["obj"]
+        if email.context:
+            context["letter"] = self._letter(request, email)
+        return super().render_change_form(request, context, **options)
+
+    def _letter(self, request: HttpRequest, email: Email) -> Letter:
+        values = values_of(email)
+        for name in values:
+            if (
+                name.endswith("_url")
+                and (values[name] or name == "sign_in_url")
+                and not self._may_follow(request, name)
+            ):
+                values[name] = str(_("(link hidden)"))
+        source = Wording.objects.filter(kind=email.kind).first() if email.status == Status.QUEUED else None
+        words = source or email
+        return compose(email.kind, Words(words.subject, words.body), values, current_profile())
+
+    def _may_follow(self, request: HttpRequest, link: str) -> bool:
+        """A link in an email lets its holder act as the customer."""
+        if link == "sign_in_url":
+            return not settings.EMAIL_IS_SENT and getattr(request.user, "is_superuser", False)
+        return self.has_resend_permission(request)

@@ -1,0 +1,1 @@
+"""Turning a queued email into a message. The services decide when."""

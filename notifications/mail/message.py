@@ -1,0 +1,67 @@
+"""A queued email as a message that a mail server takes, or as a file when there is none."""
+
+from collections.abc import Iterable
+from email.utils import formataddr, parseaddr
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.core.mail import EmailMultiAlternatives
+from django.core.validators import validate_email
+from django.utils.encoding import punycode
+
+from notifications.kinds import STAFF_ALERT
+from notifications.mail.compose import Words, compose, one_line
+from notifications.mail.values import values_of
+from notifications.models import Email
+from notifications.profile import StoreProfile
+
+
+def build_message(email: Email, profile: StoreProfile) -> EmailMultiAlternatives:
+    """An address that is not one valid address is left out, so `to` may come back empty."""
+    letter = compose(email.kind, Words(email.subject, email.body), values_of(email), profile)
+    name, sender = parseaddr(settings.DEFAULT_FROM_EMAIL)
+    message = EmailMultiAlternatives(
+        subject=letter.subject,
+        body=letter.text,
+        from_email=formataddr((name or one_line(profile.name), sender)),
+        to=_valid(profile.staff_emails if email.kind == STAFF_ALERT else [email.to]),
+        reply_to=_valid([profile.support_email]),
+        headers={"Message-ID": _message_id(email), "Auto-Submitted": "auto-generated"},
+    )
+    message.attach_alternative(letter.html, "text/html")
+    return message
+
+
+def keep_file(email: Email, message: EmailMultiAlternatives) -> None:
+    path = _path(email.pk)
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    path.write_bytes(message.message().as_bytes())
+
+
+def delete_files(email_ids: Iterable[int]) -> None:
+    for email_id in email_ids:
+        _path(email_id).unlink(missing_ok=True)
+
+
+def _path(email_id: int) -> Path:
+    return Path(settings.DATA_DIR) / "mail" / f"{email_id:08d}.eml"
+
+
+def _message_id(email: Email) -> str:
+    """The same on every try, so that a mailbox can drop the copy that follows a lost reply."""
+    host = punycode(urlsplit(settings.SITE_URL).hostname or "localhost")
+    return f"<{email.pk}.{int(email.queued_at.timestamp())}@{host}>"
+
+
+def _valid(addresses: Iterable[str]) -> list[str]:
+    valid = []
+    for address in addresses:
+        try:
+            validate_email(address)
+        except ValidationError:
+            continue
+        if address.isprintable():
+            valid.append(address)
+    return valid

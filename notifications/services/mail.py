@@ -1,0 +1,166 @@
+"""Sending the mail that is due."""
+
+import logging
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.core.mail import EmailMultiAlternatives, get_connection
+from django.core.mail.backends.base import BaseEmailBackend
+from django.db.models import F, QuerySet
+from django.utils.translation import gettext as _
+
+from notifications.common.errors import Refused
+from notifications.kinds import SIGN_IN, STAFF_ALERT
+from notifications.mail.message import build_message, keep_file
+from notifications.mail.trouble import Cause, Trouble, read_error
+from notifications.models import Email, Status, Wording
+from notifications.profile import StoreProfile, current_profile
+from notifications.services.bounces import record_bounce
+from notifications.services.leases import LEASE, Run, back_off, claim
+
+logger = logging.getLogger(__name__)
+
+BATCH_SIZE = 50
+PATIENCE = timedelta(days=4)  # With a server that is up and keeps answering "not now".
+
+
+def send_due_mail(*, now: datetime, limit: timedelta | None = None) -> int:
+    """Returns how many emails were sent, or kept for want of a provider."""
+    run, done = Run(now, limit), 0
+    # Someone is waiting for a sign-in link, so those go ahead of a sweep's backlog.
+    for rows in (Email.objects.filter(kind=SIGN_IN), Email.objects.all()):
+        while run.has_time and not (profile := current_profile()).on_hold and (emails := claim(rows, run, BATCH_SIZE)):
+            batch = _Batch(run, profile)
+            batch.send(emails)
+            done += batch.done
+            if batch.server_failed and not batch.done:
+                return done
+    return done
+
+
+def resend_email(*, email: Email, now: datetime) -> Email:
+    """Queue it again. One that arrived is copied, so that a mailbox does not drop it as a duplicate."""
+    if email.kind == SIGN_IN:
+        raise Refused(_("A sign-in link is never sent twice. The customer can ask for a new one."))
+    if not email.context:
+        raise Refused(_("This email's contents have been erased."))
+    if email.status == Status.WITHDRAWN:
+        raise Refused(_("This email was withdrawn because it no longer applies."))
+    if email.status == Status.QUEUED:
+        raise Refused(_("This email is already queued."))
+    if email.status == Status.SENT:
+        copied = ("kind", "to", "context", "customer", "subscription", "order")
+        return Email.objects.create(queued_at=now, due_at=now, **{name: getattr(email, name) for name in copied})
+    Email.objects.filter(pk=email.pk, status=email.status).update(status=Status.QUEUED, due_at=now, problem="")
+    email.refresh_from_db()
+    return email
+
+
+class _Batch:
+    """Leased emails that share one connection. Each is recorded as it goes, so a crash repeats one at most."""
+
+    def __init__(self, run: Run, profile: StoreProfile) -> None:
+        self.run = run
+        self.profile = profile
+        self.wordings = {wording.kind: wording for wording in Wording.objects.all()}
+        self.done = 0
+        self.server_failed = False
+
+    def send(self, emails: list[Email]) -> None:
+        try:
+            connection = get_connection()
+            connection.open()
+        except Exception as error:
+            self._failed(emails, Trouble(Cause.SERVER, read_error(error).text))
+            return
+        leased_until = emails[0].due_at
+        held = Email.objects.filter(pk__in=[email.pk for email in emails], status=Status.QUEUED, due_at=leased_until)
+        try:
+            for email in emails:
+                if self.server_failed or self.run.now > leased_until - LEASE / 2:
+                    held.update(due_at=self.run.started_at)
+                    break
+                if _queued(email).exists():  # It may have been withdrawn or erased since the claim.
+                    self._send_one(email, connection)
+        finally:
+            with suppress(OSError):
+                connection.close()
+
+    def _send_one(self, email: Email, connection: BaseEmailBackend) -> None:
+        if self._is_stale_link(email):
+            _queued(email).update(status=Status.WITHDRAWN, problem="The link expired before it could be sent.")
+            return
+        wording = self.wordings.get(email.kind) or Wording()
+        email.subject, email.body = wording.subject, wording.body
+        try:
+            message = build_message(email, self.profile)
+            message.message()
+        except Exception as error:
+            logger.exception("Email %s could not be written.", email.pk)
+            self._failed([email], Trouble(Cause.MESSAGE, f"It could not be written ({type(error).__name__})."))
+            return
+        if not message.to and email.kind != STAFF_ALERT:
+            self._failed([email], Trouble(Cause.MESSAGE, "The address is not valid."))
+            return
+        reason_to_keep = _reason_to_keep(message)
+        try:
+            if reason_to_keep:
+                keep_file(email, message)
+            else:
+                connection.send_messages([message])
+        except Exception as error:
+            self._failed([email], read_error(error))
+        else:
+            self._finished(email, message, reason_to_keep)
+
+    def _is_stale_link(self, email: Email) -> bool:
+        if email.kind != SIGN_IN or not (minutes := str(email.context.get("minutes"))).isdecimal():
+            return False
+        return self.run.now > email.queued_at + timedelta(minutes=int(minutes))
+
+    def _finished(self, email: Email, message: EmailMultiAlternatives, reason_to_keep: str) -> None:
+        changes: dict[str, object] = {"status": Status.KEPT}
+        if not reason_to_keep:
+            changes = {"status": Status.SENT, "sent_at": self.run.now, "provider_id": _provider_id(message)}
+            if email.kind == SIGN_IN:
+                changes["context"] = {**email.context, "sign_in_url": ""}
+        if email.kind == STAFF_ALERT:
+            changes["to"] = ", ".join(message.to)
+        Email.objects.filter(pk=email.pk).update(
+            attempts=F("attempts") + 1, problem=reason_to_keep, subject=email.subject, body=email.body, **changes
+        )
+        self.done += 1
+
+    def _failed(self, emails: list[Email], trouble: Trouble) -> None:
+        now = self.run.now
+        if trouble.cause is Cause.SERVER:
+            self.server_failed = True
+            logger.warning("Mail stays queued. %s", trouble.text)
+        for email in emails:
+            waits = self.server_failed or (trouble.cause is Cause.NOT_NOW and now - email.queued_at < PATIENCE)
+            _queued(email).update(
+                status=Status.QUEUED if waits else Status.FAILED,
+                attempts=email.attempts + 1,
+                due_at=now + back_off(email.attempts + 1),
+                problem=trouble.text,
+            )
+            if trouble.cause is Cause.ADDRESS:
+                record_bounce(email=email, address=email.to, type="rejected", reason=trouble.text, at=now)
+
+
+def _queued(email: Email) -> QuerySet[Email]:
+    return Email.objects.filter(pk=email.pk, status=Status.QUEUED)
+
+
+def _reason_to_keep(message: EmailMultiAlternatives) -> str:
+    if not settings.EMAIL_IS_SENT:
+        return "No email provider is set."
+    return "" if message.to else "The store has no staff contacts."
+
+
+def _provider_id(message: EmailMultiAlternatives) -> str:
+    found = getattr(getattr(message, "anymail_status", None), "message_id", None)
+    if isinstance(found, set):  # Some providers give one for each recipient.
+        found = min(found, key=str)
+    return "" if found is None else str(found)

@@ -1,0 +1,127 @@
+"""Signed requests, as the Standard Webhooks specification describes them."""
+
+import json
+import socket
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
+from functools import cache
+
+import httpcore
+import httpx
+from django.utils import timezone
+from standardwebhooks import Webhook
+
+from notifications.common.errors import Refused
+from notifications.mail.compose import one_line
+from notifications.models import Event, WebhookEndpoint
+from notifications.webhooks.network import GuardedNetwork
+
+TIMEOUT_SECONDS = 15.0
+BATCH_SECONDS = 5
+EXCERPT_LENGTH = 300
+LONGEST_RETRY_AFTER = 86_400
+
+_trusted_authorities = cache(httpx.create_ssl_context)
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int | None  # None when no answer came.
+    text: str
+    milliseconds: int
+    retry_after: timedelta = timedelta()
+
+    @property
+    def ok(self) -> bool:
+        return self.status is not None and 200 <= self.status < 300
+
+
+def payload_of(event: Event) -> dict[str, object]:
+    about = {name: value for name in ("customer", "subscription", "order") if (value := getattr(event, name))}
+    return {
+        "id": event.public_id,
+        "type": event.type,
+        "timestamp": event.at.astimezone(UTC).isoformat(),
+        "data": {**event.data, **about, "summary": event.summary},
+    }
+
+
+def signed_headers(endpoint: WebhookEndpoint, message_id: str, body: str, at: datetime) -> dict[str, str]:
+    secrets = [endpoint.secret]
+    if endpoint.previous_secret_ends_at and at < endpoint.previous_secret_ends_at:
+        secrets.append(endpoint.previous_secret)
+    return {
+        "webhook-id": message_id,
+        "webhook-timestamp": str(int(at.timestamp())),
+        "webhook-signature": " ".join(Webhook(secret).sign(message_id, at, body) for secret in secrets),
+    }
+
+
+def post_events(endpoint: WebhookEndpoint, events: list[Event]) -> list[Reply]:
+    """Post them in order on one connection. It stops early at a failure, or when the endpoint is slow."""
+    network, replies, started = GuardedNetwork(), [], time.monotonic()
+    with httpcore.ConnectionPool(ssl_context=_trusted_authorities(), network_backend=network) as pool:
+        for event in events:
+            network.allow(TIMEOUT_SECONDS)
+            replies.append(_post(pool, endpoint, event))
+            if not replies[-1].ok or time.monotonic() - started > BATCH_SECONDS:
+                break
+    return replies
+
+
+def _post(pool: httpcore.ConnectionPool, endpoint: WebhookEndpoint, event: Event) -> Reply:
+    body = json.dumps(payload_of(event), separators=(",", ":"))
+    headers = {
+        "Content-Type": "application/json",
+        "User-Agent": "Standing Order",
+        # The wall clock, whatever the run's own time, because the receiver checks it against theirs.
+        **signed_headers(endpoint, event.public_id, body, timezone.now()),
+    }
+    started, status, retry_after = time.monotonic(), None, timedelta()
+    try:
+        url = httpx.URL(endpoint.url)
+        target = httpcore.URL(scheme=url.raw_scheme, host=url.raw_host, port=url.port, target=url.raw_path)
+        sent_headers = list({**headers, "Host": url.netloc.decode()}.items())
+        with pool.stream("POST", target, headers=sent_headers, content=body.encode()) as response:
+            status, text = response.status, _excerpt(response)
+            retry_after = _retry_after(httpx.Headers(response.headers).get("retry-after", ""))
+    except Exception as error:
+        text = _describe(error)
+    return Reply(status, text, round((time.monotonic() - started) * 1000), retry_after)
+
+
+def _excerpt(response: httpcore.Response) -> str:
+    start = b""
+    # The status has already said whether it arrived, so a body that breaks off changes nothing.
+    with suppress(httpcore.TimeoutException, httpcore.NetworkError, httpcore.ProtocolError):
+        for chunk in response.iter_stream():
+            start += chunk
+            if len(start) > EXCERPT_LENGTH:
+                break
+    return one_line(start[:EXCERPT_LENGTH].decode(errors="replace"))
+
+
+def _retry_after(header: str) -> timedelta:
+    try:
+        seconds = (
+            int(header) if header.isdecimal() else (parsedate_to_datetime(header) - timezone.now()).total_seconds()
+        )
+    except (TypeError, ValueError, OverflowError):
+        return timedelta()
+    return timedelta(seconds=max(0, min(seconds, LONGEST_RETRY_AFTER)))
+
+
+def _describe(error: Exception) -> str:
+    match error:
+        case Refused():
+            return error.message
+        case httpcore.TimeoutException():
+            return f"No answer within {TIMEOUT_SECONDS:g} seconds."
+        case socket.gaierror():
+            return "The host name was not found."
+        case httpcore.ConnectError():
+            return f"Could not connect: {one_line(str(error))[:EXCERPT_LENGTH]}"
+    return f"No readable answer ({type(error).__name__})."
