@@ -1,4 +1,8 @@
-from django.apps import AppConfig
+from django.apps import AppConfig, apps
+from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
+from django.db.models.signals import post_migrate
+from django.utils.module_loading import import_string
 
 
 class PlatformConfig(AppConfig):
@@ -7,3 +11,13 @@ class PlatformConfig(AppConfig):
 
     def ready(self) -> None:
         from config import celery  # noqa: F401
+        from config.defaults import create_schedule
+
+        post_migrate.connect(create_schedule, sender=apps.get_app_config("django_celery_beat"))
+        for setting in ("EXTRA_PAYMENT_GATEWAYS", "EXTRA_STORES"):
+            for path in getattr(settings, setting).values():
+                try:
+                    import_string(path)
+                except ImportError as error:
+                    problem = f"The setting {setting} names {path}, which cannot be imported ({error})."
+                    raise ImproperlyConfigured(problem) from error

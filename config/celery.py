@@ -1,8 +1,10 @@
 """The Celery app. Its messages only say "look for work": PostgreSQL holds all the state."""
 
-from celery import Celery
+from typing import Any
 
-from config.cli import load_settings
+from celery import Celery, signals
+
+from config.errors import load_settings
 
 load_settings()
 
@@ -10,3 +12,8 @@ app = Celery("standing_order")
 app.config_from_object("django.conf:settings", namespace="CELERY")
 app.autodiscover_tasks()
 app.set_default()  # The current app is per thread, and the web server has many.
+
+
+@signals.setup_logging.connect
+def keep_our_logging(**kwargs: Any) -> None:
+    """With a receiver here, Celery does not replace the handler that hides secrets."""

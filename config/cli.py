@@ -1,22 +1,32 @@
 """The entry point of `manage.py` and `standing-order`."""
 
-import os
 import sys
 
-from django.conf import settings
-from django.core.exceptions import ImproperlyConfigured
-from django.core.management import execute_from_command_line
+import django
+from django.core.management import execute_from_command_line, get_commands, load_command_class
 
+from config.errors import load_settings, plain_errors, require_migrated_database
+from config.launcher.options import prepare_environment
 
-def load_settings() -> None:
-    """Read the settings now, so that a wrong one ends the process with one sentence."""
-    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
-    try:
-        settings.INSTALLED_APPS  # noqa: B018
-    except ImproperlyConfigured as error:
-        sys.exit(str(error))
+STORE_APPS = {"notifications", "ordering", "payments", "subscriptions"}
 
 
 def main() -> None:
-    load_settings()
-    execute_from_command_line()
+    name, arguments = "".join(sys.argv[1:2]), sys.argv[2:]
+    try:
+        with plain_errors():
+            if name == "up":
+                prepare_environment(arguments)
+            load_settings()
+            django.setup()
+            if _works_on_the_store(name) and {"-h", "--help"}.isdisjoint(arguments):
+                require_migrated_database()
+            execute_from_command_line()
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _works_on_the_store(name: str) -> bool:
+    """Such commands are stopped before they start, since on an older schema they could fail half way."""
+    app = get_commands().get(name)
+    return app in STORE_APPS and getattr(load_command_class(app, name), "requires_migrated_database", True)

@@ -1,7 +1,8 @@
 from django.core.wsgi import get_wsgi_application
 
-from config.cli import load_settings
+from config.errors import load_settings, plain_errors
 
 load_settings()
 
-application = get_wsgi_application()
+with plain_errors():
+    application = get_wsgi_application()

@@ -38,18 +38,18 @@ def environment_for(name):
 def scratch_database(*, migrated=True):
     """Yield the name of a new database, and drop it afterwards."""
     name = f"{PREFIX}{int(time.time())}_{secrets.token_hex(4)}"
-    with _maintenance() as server:
+    with connect("postgres") as server:
         server.execute("SELECT pg_advisory_lock(%s)", [TEMPLATE_LOCK])
         server.execute(f"CREATE DATABASE {name} TEMPLATE {_template(server) if migrated else 'template0'}")
     try:
         yield name
     finally:
-        with _maintenance() as server:
+        with connect("postgres") as server:
             server.execute(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
 
 
-def _maintenance():
-    return psycopg.connect(**{**connection.get_connection_params(), "dbname": "postgres"}, autocommit=True)
+def connect(name):
+    return psycopg.connect(**{**connection.get_connection_params(), "dbname": name}, autocommit=True)
 
 
 def _template(server):

@@ -21,6 +21,7 @@ from config.embedded.programs import MAJOR_VERSION, Account
 
 DATABASE = "standing_order"
 START_SECONDS = 300  # Recovery after a crash can be slow.
+START_TRIES = 4
 STOP_SECONDS = 60
 TUNING = {
     "listen_addresses": "",
@@ -47,7 +48,6 @@ class Server:
         self.log = data_dir / "postgres.log"
         self.socket_folder = _socket_folder(self.cluster)
         self._membership: int | None = None
-        self._keeper: subprocess.Popen[bytes] | None = None
 
     def join(self) -> None:
         """Count this process as a user until it ends, and see that the server runs."""
@@ -58,9 +58,7 @@ class Server:
                 if self._membership is None:
                     self._membership = locks.take(self.data_dir / locks.USERS, fcntl.LOCK_SH)
                     atexit.register(self.leave)
-                if not self._is_listening():
-                    self._start()
-                self._wait_until_ready()
+                self._bring_up()
         except OSError as error:
             raise CannotStart(f"{error.filename or self.data_dir} cannot be used ({error.strerror})") from error
 
@@ -93,16 +91,20 @@ class Server:
         with socket.socket(socket.AF_UNIX) as probe:
             return probe.connect_ex(str(self.socket_folder / f".s.PGSQL.{self.port}")) == 0
 
-    def _wait_until_ready(self) -> None:
+    def _bring_up(self) -> None:
+        """A start can fail only because a killed command's server is still coming or going, so it is tried again."""
         deadline = time.monotonic() + START_SECONDS
-        while not (self._is_listening() and self._status()[-1:] == ["ready"]):
-            if time.monotonic() > deadline or (self._keeper and self._keeper.poll() is not None):
-                self._keeper = None
+        keeper, starts = None, 0
+        while not ((listening := self._is_listening()) and self._status()[-1:] == ["ready"]):
+            needs_start = not listening and (keeper is None or keeper.poll() is not None)
+            if time.monotonic() > deadline or (needs_start and starts == START_TRIES):
                 raise CannotStart(f"{self.log} ends with “{_last_line(self.log.read_text(errors='replace'))}”")
+            if needs_start:
+                time.sleep(starts * 0.5)
+                keeper, starts = self._start(), starts + 1
             time.sleep(0.01)
-        self._keeper = None
 
-    def _start(self) -> None:
+    def _start(self) -> subprocess.Popen[bytes]:
         account = Account(self.cluster)
         if not account.can_reach(self.data_dir):
             raise CannotStart(
@@ -128,7 +130,7 @@ class Server:
         command += [f"--{name}={value}" for name, value in options.items()]
         keeper = [sys.executable, "-m", "config.embedded.keeper", self.data_dir, account.uid, account.gid, *command]
         with os.fdopen(os.open(self.log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600), "ab") as log:
-            self._keeper = subprocess.Popen(
+            return subprocess.Popen(
                 [str(word) for word in keeper],
                 cwd=Path(__file__).parents[2],
                 env={"LC_ALL": "C", "LD_LIBRARY_PATH": os.environ.get("LD_LIBRARY_PATH", "")},

@@ -1,6 +1,6 @@
 """Django's own wiring."""
 
-from config.settings.environment import BASE_DIR
+from config.environment import BASE_DIR
 
 INSTALLED_APPS = [
     "unfold",
@@ -29,6 +29,7 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "config.health.HealthMiddleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",

@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Collection
-from pathlib import Path
 from typing import NoReturn
 from urllib.parse import urlsplit
 
 import environ
 from django.core.exceptions import ImproperlyConfigured
 
-BASE_DIR = Path(__file__).resolve().parents[2]
+from config.environment import read_env_file
+
+read_env_file()
 
 env = environ.Env()
 
@@ -30,7 +31,7 @@ def flag(name: str, default: bool = False) -> bool:
     return value in {"true", "yes", "on", "1"}
 
 
-def number(name: str, default: int, *, least: int = 1, most: int) -> int:
+def number(name: str, default: int, *, least: int = 1, most: int = 1_000_000) -> int:
     value = text(name, str(default))
     if not (value.isdecimal() and len(value) < 20 and least <= int(value) <= most):
         refuse(name, f"must be a whole number from {least} to {most}")
@@ -55,18 +56,3 @@ def url(name: str, default: str = "", *, schemes: Collection[str] = ("http", "ht
         starts = " or ".join(f"{scheme}://" for scheme in schemes)
         refuse(name, f"must be an address that starts with {starts} and has a valid host and port")
     return value.rstrip("/")
-
-
-def _read_env_file() -> None:
-    named = text("ENV_FILE")
-    file = Path(named) if named else next(filter(Path.is_file, (Path(".env"), BASE_DIR / ".env")), None)
-    if file is None:
-        return
-    try:
-        with file.open(encoding="utf-8-sig") as lines:
-            env.read_env(lines)
-    except (OSError, UnicodeError):
-        raise ImproperlyConfigured(f"The settings file {file} cannot be read as UTF-8 text.") from None
-
-
-_read_env_file()

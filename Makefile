@@ -1,0 +1,43 @@
+# Needs only Python 3.11 or later. Each target installs what it needs first.
+
+PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13 python3.14 python; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+EXTRAS := adyen,braintree,redis,stripe
+UP := exec $(BIN)/python manage.py up $(if $(PORT),--port $(PORT))
+
+.PHONY: install demo run test lint
+
+install: .venv/tools-installed
+
+demo: .venv/product-installed
+	@$(UP) --demo
+
+run: .venv/product-installed
+	@$(UP)
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+# These checks load Django, so they get a data folder apart from the merchant's own.
+lint: export DATA_DIR := /tmp/standing-order-lint-$(shell id -u)
+lint: export ENV_FILE := /dev/null
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python manage.py makemigrations --check --dry-run
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Standing Order needs Python 3.11 or later, and none was found." >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/product-installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[$(EXTRAS)]'
+	@touch $@
+
+.venv/tools-installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[$(EXTRAS),dev]'
+	@touch .venv/product-installed $@

@@ -1,0 +1,1 @@
+"""`up`: the whole product on one machine."""

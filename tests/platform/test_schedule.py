@@ -1,0 +1,60 @@
+from queue import Empty
+
+import pytest
+from celery.schedules import crontab
+from django.urls import reverse
+from django_celery_beat.models import PeriodicTask
+from kombu import Connection
+
+from config import defaults
+from config.celery import app
+from config.schedule import JOBS, MAIL, Job
+
+
+def test_every_job_names_a_task_that_exists():
+    app.loader.import_default_modules()
+
+    assert [job.task for job in JOBS if job.task not in app.tasks] == []
+
+
+def test_mail_has_a_queue_to_itself():
+    queues = {job.task: app.amqp.router.route({}, job.task)["queue"].name for job in JOBS}
+
+    assert [task for task, queue in queues.items() if queue == MAIL] == ["notifications.tasks.send_mail"]
+
+
+def test_migrating_adds_new_jobs_and_keeps_edits(db, monkeypatch):
+    PeriodicTask.objects.filter(task="ordering.tasks.sweep_orders").update(enabled=False)
+    monkeypatch.setattr(defaults, "JOBS", (*JOBS, Job("Nightly", "made.up", crontab(minute=5, hour=3))))
+
+    defaults.create_schedule()
+
+    assert PeriodicTask.objects.count() == len(JOBS) + 1
+    assert PeriodicTask.objects.get(task="made.up").crontab.hour == "3"
+    assert not PeriodicTask.objects.get(task="ordering.tasks.sweep_orders").enabled
+
+
+def test_staff_can_switch_a_job_off_but_not_change_what_it_runs(admin_client):
+    job = PeriodicTask.objects.get(task="ordering.tasks.sweep_orders")
+    assert "Every 15 seconds" in admin_client.get(reverse("admin:django_celery_beat_periodictask_changelist")).text
+
+    page = reverse("admin:django_celery_beat_periodictask_change", args=[job.pk])
+    admin_client.post(page, {"interval": job.interval_id, "task": "made.up"})
+
+    job.refresh_from_db()
+    assert (job.enabled, job.task) == (False, "ordering.tasks.sweep_orders")
+
+
+def test_the_file_queue_keeps_one_message_per_job_and_every_other_message(tmp_path):
+    folders = dict.fromkeys(("data_folder_in", "data_folder_out", "control_folder"), str(tmp_path))
+    with Connection(transport="config.broker:Transport", transport_options=folders) as broker:
+        queue = broker.SimpleQueue("orders", no_ack=True)
+        (tmp_path / "left-by-a-power-cut.orders.msg").touch()
+        for turn in range(3):
+            queue.put(f"beat {turn}", headers={"periodic_task_name": "Place due orders"})
+            queue.put(f"other {turn}")
+
+        assert {queue.get_nowait().payload for _ in range(4)} == {"beat 2", "other 0", "other 1", "other 2"}
+        with pytest.raises(Empty):
+            queue.get_nowait()
+    assert list(tmp_path.iterdir()) == []

@@ -1,0 +1,84 @@
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import httpx
+import psutil
+import pytest
+
+from config.launcher.options import prepare_environment
+from tests.databases import ROOT
+from tests.platform.helpers import free_port, has_ended, refusal, wait_for
+
+
+@contextmanager
+def running(env, log):
+    """Yield the `up` process and all that it started, once it has printed its address."""
+    command = [sys.executable, ROOT / "manage.py", "up", f"--port={free_port()}"]
+    with log.open("w") as output, subprocess.Popen(command, env=env, stdout=output, stderr=output) as up:
+        try:
+            wait_for(lambda: "Ctrl-C" in log.read_text() or up.poll() is not None)
+            assert up.poll() is None, log.read_text()
+            yield up, psutil.Process(up.pid).children(recursive=True)
+        finally:
+            up.terminate()
+
+
+def test_a_new_store_starts_lets_the_admin_in_and_stops_whole(embedded_env, data_dir, tmp_path, manage):
+    log = tmp_path / "log"
+    with running(embedded_env, log) as (up, started):
+        site = re.search(r"running at (\S+)/admin/", log.read_text())[1]
+        password = re.search(r"Password: (\S+)", log.read_text())[1]
+        with httpx.Client(base_url=site, timeout=60, trust_env=False) as browser:
+            browser.get("/admin/login/")
+            form = {"username": "admin", "password": password, "csrfmiddlewaretoken": browser.cookies["csrftoken"]}
+            browser.post("/admin/login/", data=form)
+            assert "Place due orders" in browser.get("/admin/django_celery_beat/periodictask/").text
+            assert browser.get("/static/admin/css/base.css").status_code == 200
+        assert "already running" in refusal(manage("up", f"--port={free_port()}", env=embedded_env))
+
+        up.send_signal(signal.SIGINT)
+
+        assert up.wait() == 0
+        assert not (data_dir / "postgres/postmaster.pid").exists()
+        wait_for(lambda: all(map(has_ended, started)))
+
+
+def test_when_a_child_dies_everything_stops_and_says_why(command_env, tmp_path):
+    with running(command_env, tmp_path / "log") as (up, started):
+        next(child for child in started if "beat" in child.cmdline()).kill()
+
+        assert up.wait() == 1
+        wait_for(lambda: all(map(has_ended, started)))
+    assert "The scheduler ended with signal 9" in (tmp_path / "log").read_text()
+
+
+def test_a_port_in_use_is_refused_before_the_database_is_made(embedded_env, data_dir, manage):
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        port = other.getsockname()[1]
+        assert f"Port {port} is in use" in refusal(manage("up", f"--port={port}", env=embedded_env))
+    assert not (data_dir / "postgres").exists()
+
+
+@pytest.fixture
+def merchants_settings(monkeypatch, tmp_path):
+    (tmp_path / "env").write_text("DATA_DIR=/srv/store\nSITE_URL=https://shop.test\nEMAIL_URL=smtp://127.0.0.1\n")
+    monkeypatch.setattr(os, "environ", {"ENV_FILE": str(tmp_path / "env"), "DATABASE_URL": "postgres:///store"})
+    monkeypatch.setattr("environ.Env.ENVIRON", os.environ)
+
+
+def test_the_demo_takes_nothing_of_the_merchants(merchants_settings):
+    prepare_environment(["--demo", "--port", "8123"])
+
+    assert (os.environ["DATA_DIR"], os.environ["SITE_URL"]) == ("/srv/store/demo", "http://127.0.0.1:8123")
+    assert {"DATABASE_URL", "EMAIL_URL"}.isdisjoint(os.environ)
+
+
+def test_a_port_does_not_override_the_site_url(merchants_settings):
+    prepare_environment(["--port", "8123"])
+
+    assert os.environ["SITE_URL"] == "https://shop.test"
