@@ -11,7 +11,9 @@ from datetime import timedelta
 from django.conf import settings
 from django.db import connection
 
-from payments.connectors import Connector
+from payments.connectors import Connector, NotInstalledError
+from payments.gateways import get_gateway
+from payments.gateways.base import ChargeRequest, Gateway
 from payments.outcomes import Answer, Outcome
 
 logger = logging.getLogger(__name__)
@@ -40,7 +42,9 @@ def make_calls(calls: Sequence[Call]) -> list[Answer]:
         by_connector[call.connector].append(position)
     runs = {connector: _Run(connector, len(positions)) for connector, positions in by_connector.items()}
     # A pool for each connector, so that a slow one does not hold up the others.
-    pools = {connector: ThreadPoolExecutor(settings.GATEWAY_CONCURRENCY) for connector in runs if not connector.is_local}
+    pools = {
+        connector: ThreadPoolExecutor(settings.GATEWAY_CONCURRENCY) for connector in runs if not connector.is_local
+    }
     try:
         waiting = {
             position: pool.submit(runs[connector].make, calls[position], turn)
@@ -60,6 +64,27 @@ def make_calls(calls: Sequence[Call]) -> list[Answer]:
 
 def make_call(connector: Connector, send: Callable[[], Answer]) -> Answer:
     return make_calls([Call(connector, send)])[0]
+
+
+def ask_gateway(name: str, question: Callable[[Gateway], Answer]) -> Answer:
+    """One call to the gateway of this name, which may no longer be installed."""
+    try:
+        gateway = get_gateway(name)
+    except NotInstalledError as error:
+        return Answer(outcome=Outcome.MISCONFIGURED, message=str(error))
+    return make_call(gateway, lambda: question(gateway))
+
+
+def make_local_charges(gateway: Gateway, requests: Sequence[ChargeRequest]) -> Sequence[Answer]:
+    try:
+        return gateway.charge_batch(requests)
+    except Exception as error:
+        return [_raised(gateway, error)] * len(requests)
+
+
+def _raised(connector: Connector, error: Exception) -> Answer:
+    logger.error("%s raised instead of answering", connector.label, exc_info=error)
+    return Answer(outcome=Outcome.UNKNOWN, message=f"{connector.label} raised {type(error).__name__}.")
 
 
 class _Run:
@@ -91,8 +116,7 @@ class _Run:
         try:
             answer = call.send()
         except Exception as error:
-            logger.exception("%s raised instead of answering", self.connector.label)
-            return Answer(outcome=Outcome.UNKNOWN, message=f"{self.connector.label} raised {type(error).__name__}.")
+            return _raised(self.connector, error)
         if answer.outcome is Outcome.THROTTLED:
             self.throttled = answer
         return answer

@@ -29,7 +29,26 @@ def check_currency(currency: str, *, field: str = "currency") -> None:
 
 # Babel follows what shops display. Payments follow ISO 4217, which gives these currencies more decimals.
 _ISO_DECIMALS = {"IQD": 3} | dict.fromkeys(
-    "AFN ALL COP HUF IDR IRR KPW LAK LBP MGA MMK PKR RSD SLL SOS SYP YER".split(), 2
+    [
+        "AFN",
+        "ALL",
+        "COP",
+        "HUF",
+        "IDR",
+        "IRR",
+        "KPW",
+        "LAK",
+        "LBP",
+        "MGA",
+        "MMK",
+        "PKR",
+        "RSD",
+        "SLL",
+        "SOS",
+        "SYP",
+        "YER",
+    ],
+    2,
 )
 
 
@@ -54,7 +73,9 @@ def check_amount(amount: Decimal, currency: str, *, field: str = "amount", signe
     if amount < 0 and not signed:
         raise Refused("This amount cannot be negative.", field=field)
     if rounded(amount, currency) != amount:
-        raise Refused(f"{amount.normalize():f} has more decimals than {currency}, which has {decimals(currency)}.", field=field)
+        raise Refused(
+            f"{amount.normalize():f} has more decimals than {currency}, which has {decimals(currency)}.", field=field
+        )
 
 
 def plain(amount: Decimal, currency: str) -> str:

@@ -13,6 +13,8 @@ ALLOW_TIME_TRAVEL = flag("ALLOW_TIME_TRAVEL")
 SITE_URL = url("SITE_URL", "http://127.0.0.1:8000")
 if SITE_URL.partition("://")[2] != urlsplit(SITE_URL).netloc or "@" in SITE_URL:
     refuse("SITE_URL", "must be only a scheme, a host and perhaps a port, such as https://billing.example.com")
+# What the database remembers, to notice that it was restored somewhere else.
+SITE_IDENTITY = SITE_URL
 
 DATA_DIR = Path(text("DATA_DIR") or default_data_dir()).expanduser().resolve()
 try:

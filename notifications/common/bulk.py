@@ -32,22 +32,25 @@ def insert_rows(rows: Sequence[Model]) -> None:
         return
     assign_ids(rows)
     model = type(rows[0])
-    table, columns = _table(model), ", ".join(_columns(model))
-    _execute(f"INSERT INTO {table} ({columns}) SELECT {columns} FROM {_records(model)}", rows)
+    names = [field.attname for field in _fields(model)]
+    columns = ", ".join(f'"{name}"' for name in names)
+    _execute(f"INSERT INTO {_table(model)} ({columns}) SELECT {columns} FROM {_records(model)}", rows, names)
     for row in rows:
         row._state.adding, row._state.db = False, connection.alias
 
 
 def update_rows(rows: Sequence[Model]) -> None:
-    """Write every column of these rows. The caller must hold their locks, and have read them under those locks."""
+    """Write every column, or those that the model lists as `bulk_update_fields`. The caller must own these rows."""
     if not rows:
         return
     model = type(rows[0])
-    changes = ", ".join(f"{column} = new.{column}" for column in _columns(model) if column != '"id"')
+    names = getattr(model, "bulk_update_fields", None) or [f.attname for f in _fields(model) if not f.primary_key]
+    changes = ", ".join(f'"{name}" = new."{name}"' for name in names)
     # The id list keeps the planner on the primary key, whatever it believes about the table's size.
     _execute(
         f"UPDATE {_table(model)} old SET {changes} FROM {_records(model)} WHERE old.id = new.id AND old.id = ANY(%s)",
         rows,
+        ["id", *names],
         [row.pk for row in rows],
     )
 
@@ -61,18 +64,12 @@ def _table(model: type[Model]) -> str:
     return connection.ops.quote_name(model._meta.db_table)
 
 
-def _columns(model: type[Model]) -> list[str]:
-    return [connection.ops.quote_name(field.attname) for field in _fields(model)]
-
-
 def _records(model: type[Model]) -> str:
     return f"json_populate_recordset(NULL::{_table(model)}, %s) new"
 
 
-def _execute(sql: str, rows: Sequence[Model], *more_params: object) -> None:
-    fields = _fields(type(rows[0]))
-    names = [field.attname for field in fields]
-    links = [(field.name, field.attname) for field in fields if field.is_relation]
+def _execute(sql: str, rows: Sequence[Model], names: Sequence[str], *more_params: object) -> None:
+    links = [(field.name, field.attname) for field in _fields(type(rows[0])) if field.is_relation]
     records = []
     for row in rows:
         values, related = row.__dict__, row._state.fields_cache

@@ -1,5 +1,6 @@
 import os
 import time
+import uuid
 from functools import partial
 
 from django.db import models
@@ -8,6 +9,14 @@ from django.db import models
 def new_id(prefix: str) -> str:
     """An id that reveals no counts. It starts with the time, so new ones share an index page."""
     return f"{prefix}_{int(time.time()):08x}{os.urandom(8).hex()}"
+
+
+def as_uuid(value: object) -> uuid.UUID | None:
+    """None for anything that is not a UUID, which a query would raise on."""
+    try:
+        return uuid.UUID(str(value))
+    except ValueError:
+        return None
 
 
 def public_id_field(prefix: str) -> "models.CharField[str, str]":

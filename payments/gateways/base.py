@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import ClassVar
 
 from payments.connectors import BadWebhookError, Connector, WebhookRequest
-from payments.outcomes import Answer
+from payments.outcomes import Answer, Outcome
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -93,11 +93,13 @@ class Notice:
     charge_key: str = ""
     charge_reference: str = ""
     charge_remote_id: str = ""
+    charge_other_id: str = ""  # Where the gateway has two ids for one payment, and a storefront may report either.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ChargeNotice(Notice):
     answer: ChargeAnswer
+    captures_itself: bool = False  # An authorisation that is the last word, if the charge asked for capture.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -117,6 +119,13 @@ class MethodNotice(Notice):
     method: SavedMethod
     removed: bool = False
     setup_key: str = ""  # Set when it finishes a customer's visit to add a card.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SetupNotice(Notice):
+    """A visit to add a card is over. `finish_setup` is then called, with no parameters, to fetch the card."""
+
+    setup_key: str
 
 
 class Gateway(Connector):
@@ -151,6 +160,14 @@ class Gateway(Connector):
     def refund(self, request: RefundRequest) -> Answer:
         """DONE, PENDING or FAILED. Safe to repeat, which is also how an unknown refund is settled."""
 
+    def begin_confirmation(self, request: ChargeRequest) -> SetupAnswer:
+        """For an `action_url` that is our own confirmation page: the fragment that it shows."""
+        return SetupAnswer(outcome=Outcome.NOT_FOUND)
+
+    def finish_confirmation(self, request: ChargeRequest, params: Mapping[str, str]) -> ChargeAnswer:
+        """The customer has come to our confirmation page with these parameters. Called once at most for a charge."""
+        return ChargeAnswer(outcome=Outcome.PENDING)
+
     def read_webhook(self, request: WebhookRequest) -> list[Notice]:
         raise BadWebhookError(f"{self.label} sends no webhooks.")
 
@@ -160,4 +177,4 @@ class Gateway(Connector):
 
     @abstractmethod
     def finish_setup(self, request: SetupRequest, params: Mapping[str, str]) -> SetupAnswer:
-        """The customer is back with these parameters. DONE with the method, PENDING if a webhook brings it, or FAILED."""
+        """The customer is back with these parameters. DONE with the method, PENDING until a webhook, or FAILED."""

@@ -102,7 +102,9 @@ class SandboxGateway(Gateway):
             )
             if request.key not in entry.refund_keys:
                 if entry.status != Outcome.CAPTURED or entry.refunded + request.amount > entry.amount:
-                    return Answer(outcome=Outcome.FAILED, cause=Cause.TECHNICAL, message="Too little is left to refund.")
+                    return Answer(
+                        outcome=Outcome.FAILED, cause=Cause.TECHNICAL, message="Too little is left to refund."
+                    )
                 entry.refunded += request.amount
                 entry.refund_keys.append(request.key)
                 entry.save()

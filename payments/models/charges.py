@@ -43,6 +43,9 @@ class Charge(models.Model):
     created_at = models.DateTimeField()
     charged_back_at = models.DateTimeField(null=True, blank=True)
 
+    # A sweep writes only these, so it cannot undo a refund or chargeback that came in during its call.
+    bulk_update_fields = ("status", "remote_id", "action_url")
+
     class Meta:
         indexes = (models.Index(fields=["remote_id"], name="charge_by_remote_id", condition=~Q(remote_id="")),)
         constraints = (

@@ -50,7 +50,9 @@ def promise_refund(
         amount = left if amount is None else amount
         money.check_amount(amount, charge.currency)
         if not 0 < amount <= left:
-            raise Refused(f"A refund must be above zero and at most {money.display(left, charge.currency)}.", field="amount")
+            raise Refused(
+                f"A refund must be above zero and at most {money.display(left, charge.currency)}.", field="amount"
+            )
         return charge.refunds.create(
             key=key or uuid.uuid4(),
             amount=amount,

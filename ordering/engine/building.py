@@ -1,0 +1,115 @@
+"""Building an installment's order from its subscription, as that stands now."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from notifications.common.bulk import assign_ids
+from notifications.common.related import attach
+from ordering.engine.jobs import lines_of
+from ordering.models import Order, OrderLine
+from ordering.stores.base import Quote
+from ordering.stores.builtin import BuiltInStore
+from payments import money
+from subscriptions.models import Installment, Subscription, SubscriptionItem
+from subscriptions.services.catalogue import PriceList
+from subscriptions.work import Work
+
+Built = tuple[Order, list[OrderLine]]
+
+
+def build_orders(work: Work, owed: Sequence[tuple[Subscription, Installment]]) -> list[Built]:
+    """Each installment keeps its one order. It is built afresh unless it was edited, or its price is promised."""
+    subscriptions = [subscription for subscription, _ in owed]
+    attach(subscriptions, "payment_method", "shipping_address", "billing_address")
+    stored = [installment for _, installment in owed if not installment._state.adding]
+    existing = {order.installment_id: order for order in Order.objects.filter(installment__in=stored)} if stored else {}
+    kept_lines = lines_of([order for order in existing.values() if not _is_rebuilt(order)])
+    if rebuilt := [order for order in existing.values() if _is_rebuilt(order)]:
+        OrderLine.objects.filter(order__in=rebuilt).delete()
+    prices = _renewal_prices([item for s in subscriptions if s.is_licence for item in work.items_of(s)])
+    built = []
+    for subscription, installment in owed:
+        order = existing.get(installment.pk) or Order(created_at=work.now, follows_subscription=True)
+        order.installment = installment
+        if _is_rebuilt(order):
+            lines = _copy_from(subscription, work.items_of(subscription), order, prices)
+            work.save_all(lines)
+        else:
+            lines = kept_lines[order.pk]
+            order.subscription, order.customer, order.market = subscription, subscription.customer, subscription.market
+        order.payment_method, order.email = subscription.payment_method, subscription.customer.email
+        built.append((work.save(order), lines))
+    assign_ids([order for order, _ in built])
+    return built
+
+
+def estimate_orders(subscriptions: Sequence[Subscription], items: dict[int, list[SubscriptionItem]]) -> list[Built]:
+    """The next order of each, unsaved. An outside store adds its own shipping and tax when the order is placed."""
+    attach(subscriptions, "customer", "market", "shipping_address", "billing_address")
+    prices = _renewal_prices([item for s in subscriptions if s.is_licence for item in items[s.pk]])
+    orders = [Order() for _ in subscriptions]
+    built = [(order, _copy_from(s, items[s.pk], order, prices)) for s, order in zip(subscriptions, orders, strict=True)]
+    price_orders(built)
+    return built
+
+
+def price_orders(built: Sequence[Built], store: BuiltInStore | None = None) -> None:
+    """Fill in totals for orders that nobody has quoted yet."""
+    store = store or BuiltInStore(line for _, lines in built for line in lines)
+    for order, lines in built:
+        if order.market.has_outside_store:
+            order.subtotal, order.shipping = subtotal(lines), order.fixed_shipping or money.ZERO
+            order.tax = order.fixed_tax or money.ZERO
+            order.total = max(money.ZERO, order.subtotal) + order.shipping + order.tax
+        else:
+            take_totals(order, lines, store.price(order, lines))
+
+
+def take_totals(order: Order, lines: Sequence[OrderLine], quote: Quote) -> None:
+    order.subtotal, order.shipping_name = subtotal(lines), quote.shipping_name[:255]
+    order.shipping, order.tax, order.total = quote.shipping, quote.tax, quote.total
+
+
+def subtotal(lines: Sequence[OrderLine]) -> Decimal:
+    return sum((line.total for line in lines), money.ZERO)
+
+
+def _is_rebuilt(order: Order) -> bool:
+    return order.follows_subscription or not order.is_open
+
+
+def _renewal_prices(items: Sequence[SubscriptionItem]) -> PriceList:
+    products = [item.product for item in items if item.product]
+    attach(products, "renewal_product")
+    return PriceList(product.renewal_product_id or product.pk for product in products)
+
+
+def _copy_from(
+    subscription: Subscription, items: Sequence[SubscriptionItem], order: Order, prices: PriceList
+) -> list[OrderLine]:
+    order.subscription, order.customer, order.market = subscription, subscription.customer, subscription.market
+    order.kind = Order.Kind.RENEWAL if subscription.is_licence else Order.Kind.RECURRING
+    order.status = Order.Status.DRAFT if subscription.is_licence else Order.Status.PENDING
+    order.follows_subscription, order.closed_at, order.currency = True, None, subscription.market.currency
+    shipping, billing = subscription.shipping_address, subscription.billing_address
+    order.shipping_address = shipping.as_dict() if shipping else {}
+    order.billing_address = billing.as_dict() if billing else order.shipping_address
+    order.shipping_method = subscription.shipping_method
+    order.fixed_shipping, order.fixed_tax = subscription.fixed_shipping, subscription.fixed_tax
+    lines = [_line(order, subscription, item, prices) for item in items]
+    order.subtotal = subtotal(lines)
+    return lines
+
+
+def _line(order: Order, subscription: Subscription, item: SubscriptionItem, renewal_prices: PriceList) -> OrderLine:
+    product, name, price = item.product, item.label, item.unit_price
+    if product and subscription.is_licence:
+        if product.renewal_product:
+            product, name = product.renewal_product, product.renewal_product.name
+        listed = renewal_prices.get(product.pk, order.currency, subscription.interval_id)
+        # With no catalogue price, as after an import, it renews at what it cost before.
+        price = price if listed is None else listed
+    sku = product.sku if product else ""
+    return OrderLine(
+        order=order, product=product, sku=sku, name=name, quantity=item.quantity, unit_price=price, options=item.options
+    )

@@ -1,0 +1,99 @@
+"""What an attempt's end means for a delivery subscription."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from ordering import mail
+from ordering.engine.jobs import Job
+from payments.outcomes import PAYMENT_CAUSES, Cause
+from subscriptions.models import CancelCause, Installment, Status, Subscription
+from subscriptions.planning import has_had_every_run, is_past_end
+from subscriptions.rules.retries import Decision, Ending, mails_customer
+from subscriptions.services.dates import reschedule
+from subscriptions.services.lifecycle import cancel_locked
+from subscriptions.services.status import expire, move
+from subscriptions.work import Work
+
+
+def after_order(
+    work: Work, job: Job, subscription: Subscription, installment: Installment, *, held_the_schedule: bool
+) -> None:
+    if subscription.installment is installment:
+        due = subscription.next_run_at
+        subscription.retry_at = None
+        if subscription.status == Status.FAILED:
+            subscription.anchor_at = work.now.replace(microsecond=0)
+            reschedule(work, subscription, subscription.schedule(work.calendar).after(work.now))
+        elif due and (held_the_schedule or subscription.schedule(work.calendar).period_of(due) == installment.period):
+            move_on(work, subscription, ordered_at=job.attempt.started_at)
+        if subscription.status in (Status.RETRY, Status.FAILED):
+            move(work, subscription, Status.ACTIVE, f"Order {job.order} went through.")
+    if has_had_every_run(subscription) and not subscription.has_ended:
+        expire(work, subscription, f"All {subscription.max_runs} orders have been placed.")
+    mail.order_placed(work, job)
+
+
+def after_failure(work: Work, job: Job, subscription: Subscription, installment: Installment) -> None:
+    cause, policy = Cause(job.attempt.cause), work.rules.policy_for(subscription)
+    decision = _heeding_the_network(policy.decide(installment.failure_history), job, cause)
+    retry_at = subscription.retry_at = decision.retry_at
+    first_time_only = work.rules.store.first_time_only_emails
+    mailing = mails_customer(
+        decision, cause, already_mailed=subscription.failure_mailed, first_time_only=first_time_only
+    )
+    subscription.failure_mailed |= mailing and cause != Cause.AUTHENTICATION_REQUIRED
+    if retry_at:
+        move(work, subscription, Status.RETRY, decision.reason)
+    else:
+        _end_retries(work, subscription, installment, decision)
+    if mailing:
+        too_late = retry_at and (
+            policy.is_past_threshold(installment.due_on, retry_at) or is_past_end(subscription, retry_at, work.calendar)
+        )
+        next_step = mail.next_step(work, subscription, None if too_late else retry_at, decision.ending)
+        mail.order_failed(work, job, next_step=next_step)
+    if decision.ending == Ending.CANCEL:
+        # After the failure's email, so that the two go out in this order.
+        cancel_locked(work, subscription, CancelCause.FAILED, decision.reason)
+
+
+def move_on(work: Work, subscription: Subscription, *, ordered_at: datetime | None = None) -> None:
+    """To the first date after the period just dealt with. Periods that have gone by since are dropped."""
+    schedule = subscription.schedule(work.calendar)
+    following = schedule.after(max(subscription.next_run_at or work.now, ordered_at or work.now))
+    subscription.next_run_at = following if following > work.now else schedule.after(work.now)
+    subscription.retry_at = subscription.skipped_run_at = None
+    work.save(subscription)
+
+
+def stop_past_threshold(work: Work, subscription: Subscription, installment: Installment) -> None:
+    days, due = work.rules.store.fulfillment_threshold_days, work.rules.show_date(installment.due_on)
+    late = f"{due}, which is more than the threshold of {days} day{'' if days == 1 else 's'} ago."
+    missed = not installment.failures
+    reason = f"Missed: it was due on {late}" if missed else f"No more attempts: it was due on {late}"
+    work.save(installment).status = Installment.Status.MISSED if missed else Installment.Status.FAILED
+    subscription.retry_at = None
+    move(work, subscription, Status.FAILED, reason)
+    headline = "An order was missed" if missed else "An order is too late to retry"
+    work.news.alert_staff(f"{headline}: subscription {subscription}", subscription.about, reason)
+
+
+def _heeding_the_network(decision: Decision, job: Job, cause: Cause) -> Decision:
+    rests_until = job.attempt.method.rests_until if job.attempt.method and cause in PAYMENT_CAUSES else None
+    if decision.retry_at and rests_until and rests_until > decision.retry_at:
+        return replace(
+            decision, retry_at=rests_until, reason=f"{decision.reason} The card's network asks for a longer wait."
+        )
+    return decision
+
+
+def _end_retries(work: Work, subscription: Subscription, installment: Installment, decision: Decision) -> None:
+    still_owed = decision.ending in (Ending.FAIL, Ending.LEAVE_PENDING)
+    installment.status = Installment.Status.FAILED if still_owed else Installment.Status.UNFULFILLED
+    if decision.ending == Ending.FAIL:
+        move(work, subscription, Status.FAILED, decision.reason)
+        return
+    move_on(work, subscription)
+    subscription.failure_mailed = False
+    if decision.ending != Ending.CANCEL:
+        move(work, subscription, Status.PAUSED if decision.ending == Ending.PAUSE else Status.ACTIVE, decision.reason)

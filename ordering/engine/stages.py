@@ -1,0 +1,307 @@
+"""What an answer means for an attempt: go on to another stage, wait and ask later, or end."""
+
+from datetime import timedelta
+
+from ordering.engine import endings
+from ordering.engine.building import take_totals
+from ordering.engine.calls import may_resend
+from ordering.engine.jobs import Job, Mode
+from ordering.models import Attempt, Stage, Trigger
+from ordering.stores.base import Placement, Quote
+from payments import money
+from payments.calls import DEFAULT_BACK_OFF, look_up_gap
+from payments.gateways.base import ChargeAnswer
+from payments.models import Charge, PaymentMethod, Refund
+from payments.outcomes import Answer, Cause, Outcome
+from payments.services.methods import note_decline, refusal_before_sending
+from subscriptions.work import Work
+
+EMPTY_LOOK_UPS_APART = timedelta(hours=1)
+CUSTOMER_HAS = timedelta(hours=1)  # To confirm a payment with their bank.
+MISCONFIGURED_WAIT = timedelta(hours=1)
+ALERT_AFTER_CHECKS = 2
+_NOTHING_DONE = (Outcome.THROTTLED, Outcome.MISCONFIGURED)
+_CHARGE_STATUSES = {Outcome(status.value): status for status in Charge.Status if status != Charge.Status.UNKNOWN}
+
+
+class Stages:
+    def __init__(self, work: Work, locked_methods: dict[int, PaymentMethod] | None = None) -> None:
+        self.work = work
+        self.locked_methods = locked_methods or {}
+        self.handlers = {
+            Stage.QUOTE: self._after_quote,
+            Stage.PAY: self._after_payment,
+            Stage.PLACE: self._after_placing,
+            Stage.CAPTURE: self._after_capture,
+            Stage.VOID: self._after_void,
+            Stage.CANCEL: self._after_cancel,
+        }
+
+    def advance(self, job: Job, answer: Answer) -> None:
+        self.work.save_all((job.attempt, job.order))
+        if job.is_check and answer.outcome is not Outcome.THROTTLED:
+            job.attempt.checks += 1
+        stage = Stage(job.attempt.stage)
+        is_first_call = stage == Stage.QUOTE or (job.mode is Mode.SEND and stage in (Stage.PAY, Stage.PLACE))
+        if answer.unreachable and not is_first_call:
+            # It says nothing about what was sent before, and what is held must still be released.
+            self._wait(job, answer)
+            return
+        if job.attempt.charge and stage in (Stage.PAY, Stage.CAPTURE, Stage.VOID):
+            self._note_on_charge(job.attempt.charge, answer)
+        self.handlers[stage](job, answer)
+
+    def _after_quote(self, job: Job, quote: Answer) -> None:
+        order = job.order
+        if quote.outcome in _NOTHING_DONE:
+            return self._put_off(job, quote)
+        if quote.outcome is not Outcome.DONE or not isinstance(quote, Quote):
+            return self._fail(job, quote, order.market.store)
+        job.attempt.quote = dict(quote.state)
+        if job.is_called_off:
+            return self._put_off(job, Answer(outcome=Outcome.THROTTLED, message="Called off before any payment."))
+        if order.is_promised and quote.total != order.total:
+            return self._fail_on_total(job, quote, "promised")
+        take_totals(order, job.lines, quote)
+        if job.only_makes_the_order:
+            return self._tidy_up(job)
+        method = job.attempt.method
+        if order.total == 0 or (method and method.is_wire and not method.removed_at and not order.is_promised):
+            return self._after_money(job)
+        present = job.attempt.trigger == Trigger.PAY_LINK
+        if refusal := refusal_before_sending(method, customer_present=present, now=self.work.now):
+            return self._fail(job, refusal)
+        job.attempt.charge = self.work.save(self._new_charge(job))
+        return self._go_to(job, Stage.PAY)
+
+    def _after_payment(self, job: Job, answer: Answer) -> None:
+        attempt, charge, outcome = job.attempt, job.charge, answer.outcome
+        if outcome in (Outcome.CAPTURED, Outcome.AUTHORIZED):
+            self._after_money(job)
+        elif outcome is Outcome.FAILED:
+            self._count_decline(job, answer)
+            self._fail(job, answer, charge.gateway)
+        elif outcome is Outcome.VOIDED:
+            self._fail(job, _technical("The payment was voided at the gateway."))
+        elif outcome is Outcome.NOT_FOUND:
+            self._after_empty_look_up(job, answer)
+        elif outcome in _NOTHING_DONE and job.mode is Mode.SEND:
+            charge.status = Charge.Status.FAILED
+            self._put_off(job, answer)
+        elif outcome is Outcome.ACTION_REQUIRED and (
+            not attempt.return_url or self.work.now - attempt.started_at >= CUSTOMER_HAS
+        ):
+            message = "The customer did not confirm the payment with their bank."
+            self._fail(job, Answer(outcome=Outcome.FAILED, cause=Cause.AUTHENTICATION_REQUIRED, message=message))
+        else:
+            self._wait(job, answer)
+
+    def _after_money(self, job: Job) -> None:
+        if job.order.market.has_outside_store:
+            self._go_to(job, Stage.PLACE)
+        else:
+            self._capture_or_succeed(job)
+
+    def _after_placing(self, job: Job, answer: Answer) -> None:
+        order, outcome = job.order, answer.outcome
+        order.remote_id = answer.remote_id or order.remote_id
+        if outcome is Outcome.DONE and isinstance(answer, Placement):
+            order.remote_number = answer.number
+            if answer.total is not None and answer.total != order.total:
+                self._fail_on_total(job, answer, "authorised")
+            else:
+                self._capture_or_succeed(job)
+        elif outcome is Outcome.FAILED:
+            self._fail(job, answer, order.market.store)
+        elif outcome is Outcome.NOT_FOUND:
+            self._after_empty_look_up(job, answer)
+        elif outcome is Outcome.MISCONFIGURED and job.mode is Mode.SEND:
+            self._put_off(job, answer)
+        else:
+            self._wait(job, answer)
+            job.attempt.in_doubt = not (outcome is Outcome.THROTTLED and job.mode is Mode.SEND)
+
+    def _capture_or_succeed(self, job: Job) -> None:
+        if job.attempt.charge and job.attempt.charge.status != Charge.Status.CAPTURED:
+            self._go_to(job, Stage.CAPTURE)
+        else:
+            endings.succeed(self.work, job)
+
+    def _after_capture(self, job: Job, answer: Answer) -> None:
+        if answer.outcome is Outcome.CAPTURED:
+            endings.succeed(self.work, job)
+        elif answer.outcome is Outcome.FAILED:
+            job.charge.status = Charge.Status.AUTHORIZED  # The hold may still stand, so it is voided.
+            self._fail(job, answer, job.charge.gateway, otherwise=Cause.TECHNICAL)
+        elif answer.outcome is Outcome.VOIDED:
+            self._fail(job, _technical("The authorisation was gone before it could be captured."))
+        else:
+            self._wait(job, answer)
+
+    def _after_void(self, job: Job, answer: Answer) -> None:
+        if (
+            answer.outcome is Outcome.CAPTURED
+            and job.attempt.cause == Cause.AUTHENTICATION_REQUIRED
+            and not job.order.remote_id
+        ):
+            # The customer confirmed it at the last moment.
+            job.attempt.cause = job.attempt.detail = ""
+            self._after_money(job)
+        elif answer.outcome is Outcome.CAPTURED:
+            refund_stray_charge(self.work, job)
+            self._tidy_up_store(job)
+        elif answer.outcome in (Outcome.VOIDED, Outcome.FAILED, Outcome.NOT_FOUND):
+            job.charge.status = Charge.Status.VOIDED
+            self._tidy_up_store(job)
+        else:
+            self._wait(job, answer)
+
+    def _after_cancel(self, job: Job, answer: Answer) -> None:
+        if answer.outcome is Outcome.FAILED:
+            headline = f"Order {job.order} is not paid, and the store would not cancel it: cancel it there by hand"
+            self.work.news.alert_staff(headline, job.order.about, f"{job.attempt.reference}: {answer.message}")
+        if answer.outcome in (Outcome.DONE, Outcome.NOT_FOUND, Outcome.FAILED):
+            job.order.remote_id = job.order.remote_number = ""
+            endings.end_without_order(self.work, job)
+        else:
+            self._wait(job, answer)
+
+    def _after_empty_look_up(self, job: Job, answer: Answer) -> None:
+        attempt, now = job.attempt, self.work.now
+        attempt.first_empty_at = attempt.first_empty_at or now
+        if now - attempt.first_empty_at >= EMPTY_LOOK_UPS_APART:
+            if attempt.stage == Stage.PAY:
+                job.charge.status = Charge.Status.FAILED
+            self._fail(job, _technical("Two look-ups an hour apart found that the request never arrived."))
+        elif job.mode is Mode.ASK and may_resend(job, now):
+            self._lease(job, Mode.RESEND)
+        else:
+            self._wait(job, answer)
+
+    def _fail(self, job: Job, answer: Answer, connector: str = "", otherwise: Cause | None = None) -> None:
+        """An unexplained failure is a soft decline from a gateway, and technical from anywhere else."""
+        otherwise = otherwise or (Cause.SOFT_DECLINE if job.attempt.stage == Stage.PAY else Cause.TECHNICAL)
+        job.attempt.cause = self.work.rules.cause_of(connector, answer) or otherwise
+        job.attempt.code, job.attempt.detail = _storable(answer.code, 100), _storable(answer.message, 1000)
+        self._tidy_up(job)
+
+    def _fail_on_total(self, job: Job, answer: Quote | Placement, agreed: str) -> None:
+        theirs, ours = (
+            money.display(total or money.ZERO, job.order.currency) for total in (answer.total, job.order.total)
+        )
+        message = f"The store's total is {theirs}, but {ours} was {agreed}."
+        self._fail(
+            job, Answer(outcome=Outcome.FAILED, cause=Cause.PLATFORM_ERROR, code="total_differs", message=message)
+        )
+
+    def _put_off(self, job: Job, answer: Answer) -> None:
+        misconfigured = answer.outcome is Outcome.MISCONFIGURED
+        job.attempt.resume_at = self.work.now + (
+            MISCONFIGURED_WAIT if misconfigured else answer.wait or DEFAULT_BACK_OFF
+        )
+        job.attempt.detail = _storable(answer.message, 1000)
+        if misconfigured:
+            headline = f"Order {job.order} is put off until a connection is fixed"
+            self.work.news.alert_staff(headline, job.order.about, job.attempt.detail)
+        self._tidy_up(job)
+
+    def _tidy_up(self, job: Job) -> None:
+        """Before an attempt ends with no order, nothing may be left held at the gateway or standing in the store."""
+        charge = job.attempt.charge
+        if charge and charge.status not in (Charge.Status.FAILED, Charge.Status.VOIDED):
+            self._go_to(job, Stage.VOID)
+        else:
+            self._tidy_up_store(job)
+
+    def _tidy_up_store(self, job: Job) -> None:
+        if job.order.market.has_outside_store and (job.attempt.quote or job.order.remote_id):
+            self._go_to(job, Stage.CANCEL)
+        else:
+            endings.end_without_order(self.work, job)
+
+    def _go_to(self, job: Job, stage: Stage) -> None:
+        job.attempt.stage, job.attempt.checks, job.attempt.first_empty_at = stage, 0, None
+        job.is_check = False
+        self._lease(job, Mode.SEND)
+
+    def _lease(self, job: Job, mode: Mode) -> None:
+        job.mode = mode
+        job.attempt.status, job.attempt.in_doubt = Attempt.Status.SENDING, True
+        job.attempt.check_at = self.work.now + look_up_gap(0)
+
+    def _wait(self, job: Job, answer: Answer) -> None:
+        attempt, order, news = job.attempt, job.order, self.work.news
+        throttled = answer.outcome is Outcome.THROTTLED
+        attempt.status = Attempt.Status.WAITING
+        attempt.check_at = self.work.now + (
+            (answer.wait or DEFAULT_BACK_OFF) if throttled else look_up_gap(attempt.checks)
+        )
+        if answer.outcome is Outcome.PENDING:
+            attempt.first_empty_at = None
+        if throttled or answer.outcome is Outcome.ACTION_REQUIRED:
+            return
+        note = f"{attempt.get_stage_display()}: {_storable(answer.message, 1000) or answer.outcome.replace('_', ' ')}"
+        if attempt.checks == 0:
+            news.event("order.payment_unknown", order.about, f"Order {order} has no known outcome yet. {note}")
+        if attempt.checks == ALERT_AFTER_CHECKS and job.is_check:
+            news.alert_staff(f"Order {order} still has no known outcome", order.about, note)
+
+    def _new_charge(self, job: Job) -> Charge:
+        attempt, order = job.attempt, job.order
+        method = attempt.method
+        assert method
+        return Charge(
+            reference=attempt.reference,
+            gateway=method.gateway,
+            method=method,
+            token=method.token,
+            gateway_customer=method.gateway_customer,
+            method_kind=method.kind,
+            card_expires_on=method.expires_on,
+            amount=order.total,
+            currency=order.currency,
+            capture=not order.market.has_outside_store,
+            return_url=attempt.return_url,
+            created_at=self.work.now,
+        )
+
+    def _note_on_charge(self, charge: Charge, answer: Answer) -> None:
+        self.work.save(charge)
+        charge.remote_id = answer.remote_id or charge.remote_id
+        if answer.outcome is Outcome.ACTION_REQUIRED and isinstance(answer, ChargeAnswer):
+            charge.status, charge.action_url = Charge.Status.PENDING, answer.action_url or charge.action_url
+        elif answer.outcome in _CHARGE_STATUSES:
+            charge.status, charge.action_url = _CHARGE_STATUSES[answer.outcome], ""
+
+    def _count_decline(self, job: Job, answer: Answer) -> None:
+        if method := self.locked_methods.get(job.attempt.method_id or 0):
+            cause = self.work.rules.cause_of(job.charge.gateway, answer) or Cause.SOFT_DECLINE
+            note_decline(method, cause=cause, advised_wait=answer.wait, now=self.work.now)
+            job.attempt.method = self.work.save(method)
+
+
+def refund_stray_charge(work: Work, job: Job) -> None:
+    """Money was taken for an attempt that made no order. The next sweep sends it back."""
+    charge = work.save(job.charge)
+    charge.status = Charge.Status.CAPTURED
+    if not charge.refunds.exists():
+        reason = "Taken for an order that was not placed."
+        work.save(
+            Refund(
+                charge=charge,
+                amount=charge.amount,
+                reason=reason,
+                actor=work.actor,
+                created_at=work.now,
+                check_at=work.now,
+            )
+        )
+        work.news.alert_staff(f"A payment for order {job.order} is being refunded", job.order.about, reason)
+
+
+def _technical(message: str) -> Answer:
+    return Answer(outcome=Outcome.FAILED, cause=Cause.TECHNICAL, message=message)
+
+
+def _storable(text: str, limit: int) -> str:
+    return text.replace("\0", "").encode(errors="replace").decode()[:limit]

@@ -1,0 +1,56 @@
+"""An order, in the terms of an outside store."""
+
+from ordering.engine.jobs import Job
+from ordering.models import OrderLine, Stage
+from ordering.stores.base import Adjustment, Line, OrderRequest, PostalAddress
+from payments import money
+
+
+def store_request(job: Job) -> OrderRequest:
+    attempt, order, currency = job.attempt, job.order, job.order.currency
+    lines = tuple(part for line in job.lines if line.product for part in _store_lines(line, currency))
+    adjustments = [
+        Adjustment(name=line.name, amount=money.rounded(line.total, currency)) for line in job.lines if not line.product
+    ]
+    goods = sum((line.total for line in job.lines if line.product), money.ZERO)
+    if remainder := goods - sum(line.unit_price * line.quantity for line in lines):
+        adjustments.append(Adjustment(name="Bundle price", amount=money.rounded(remainder, currency)))
+    if order.subtotal < 0:
+        adjustments = [Adjustment(name="Discount", amount=money.rounded(remainder - goods, currency))]
+    charge = attempt.charge
+    return OrderRequest(
+        reference=attempt.reference,
+        currency=currency,
+        email=order.email,
+        shipping_address=PostalAddress(**(order.shipping_address or order.billing_address)),
+        billing_address=PostalAddress(**(order.billing_address or order.shipping_address)),
+        lines=lines,
+        adjustments=tuple(adjustments),
+        shipping_method=order.shipping_method,
+        shipping_price=None if order.fixed_shipping is None else money.rounded(order.fixed_shipping, currency),
+        created_at=attempt.started_at,
+        total=None if attempt.stage == Stage.QUOTE else money.rounded(order.total, currency),
+        quote=attempt.quote,
+        paid=charge is not None or order.total == 0,
+        gateway=attempt.method.gateway if attempt.method else "",
+        payment_id=charge.remote_id if charge else "",
+        remote_id=order.remote_id,
+    )
+
+
+def _store_lines(line: OrderLine, currency: str) -> list[Line]:
+    """A bundle goes as its parts, which share its price evenly. What does not divide becomes an adjustment."""
+    requires_shipping = bool(line.product and line.product.requires_shipping)
+    parts = line.parts or [{"sku": line.sku, "name": line.name, "quantity": 1, "requires_shipping": requires_shipping}]
+    each = money.to_minor(line.unit_price, currency) // sum(part["quantity"] for part in parts)
+    return [
+        Line(
+            sku=part["sku"],
+            name=part["name"],
+            quantity=part["quantity"] * line.quantity,
+            unit_price=money.from_minor(each, currency),
+            requires_shipping=part["requires_shipping"],
+            options=line.options,
+        )
+        for part in parts
+    ]

@@ -1,0 +1,112 @@
+"""The sweeps. Any number may run at once: each takes the rows that the others have not locked."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
+
+from django.conf import settings
+from django.db.models import Min, QuerySet
+
+from ordering.engine.claim import claim, due_subscriptions
+from ordering.engine.driving import Clock, drive, take_over
+from ordering.engine.isolation import in_halves, set_aside
+from ordering.engine.jobs import Job
+from ordering.engine.upkeep import due_for_upkeep, keep_up
+from ordering.models import Attempt, Heartbeat, LicenceKey, Order
+from ordering.services.keys import deliver_due_keys
+from payments.models import Refund
+from payments.services.refunds import send_due_refunds
+from subscriptions.models import Kind, StoreConfiguration, Subscription
+from subscriptions.work import Work, working
+
+ACTOR = "sweep"
+
+
+@dataclass
+class Sweep:
+    """The clock is read again for every step, since a long sweep outlasts its own start."""
+
+    clock: Clock
+    on_batch: Callable[[int], object] = lambda size: None
+    tally: Counter[str] = field(default_factory=Counter)
+
+    def everything(self) -> None:
+        self.upkeep()
+        self.orders()
+        self.renewals()
+        self.upkeep()
+
+    def orders(self) -> None:
+        """Deliveries that are due, after asking about every attempt whose outcome is unknown."""
+        while self._store("orders") and (jobs := self._due_look_ups()):
+            self._count(drive(jobs, actor=ACTOR, clock=self.clock))
+        self._order_due(Kind.DELIVERY, "orders")
+
+    def renewals(self) -> None:
+        self._order_due(Kind.LICENCE, "renewals")
+        while self._store("renewals") and deliver_due_keys(now=self.clock()):
+            pass
+
+    def upkeep(self) -> None:
+        while self._store("upkeep") and self._on_locked_batch(due_for_upkeep(self.clock()), _keep_up) is not None:
+            pass
+        while self._store("upkeep") and send_due_refunds(now=self.clock()):
+            pass
+
+    def _order_due(self, kind: Kind, name: str) -> None:
+        while (store := self._store(name)) and store.automatic_ordering:
+            jobs = self._on_locked_batch(due_subscriptions(kind, self.clock()), claim)
+            if jobs is None:
+                return
+            self._count(drive(jobs, actor=ACTOR, clock=self.clock))
+
+    def _store(self, name: str) -> StoreConfiguration | None:
+        """Asked before every batch, so that a switch takes effect mid-sweep. None while a restored copy is on hold."""
+        Heartbeat.beat(name, self.clock())
+        store = StoreConfiguration.load()
+        return None if store.is_on_hold else store
+
+    def _due_look_ups(self) -> list[Job]:
+        now = self.clock()
+        due = Attempt.objects.filter(check_at__lte=now).order_by("check_at")
+        return take_over(due[: settings.SWEEP_BATCH_SIZE], now=now, is_check=True)
+
+    def _on_locked_batch(
+        self, due: QuerySet[Subscription], step: Callable[[Work, Sequence[Subscription]], list[Job]]
+    ) -> list[Job] | None:
+        """None once nothing is due."""
+        now, locked = self.clock(), list[Subscription]()
+
+        def run(rows: QuerySet[Subscription]) -> list[Job]:
+            with working(now=now, actor=ACTOR, durable=True) as work:
+                locked[:] = work.lock_all(rows, skip_locked=True)
+                return step(work, locked) if locked else []
+
+        batch = due[: settings.SWEEP_BATCH_SIZE]
+        try:
+            jobs = run(batch)
+        except Exception:
+            ids = list(batch.values_list("pk", flat=True))
+            return in_halves(ids, lambda part: run(due.filter(pk__in=part)), partial(set_aside, now=now))
+        return jobs if locked else None
+
+    def _count(self, jobs: Sequence[Job]) -> None:
+        self.tally["ordered"] += sum(job.order.status == Order.Status.PLACED for job in jobs)
+        self.tally["failed"] += sum(job.attempt.status == Attempt.Status.FAILED for job in jobs)
+        self.on_batch(len(jobs))
+
+
+def next_work_at() -> datetime | None:
+    """The earliest moment at which a sweep would find something to do."""
+    columns = [(Subscription, "upkeep_at"), (Attempt, "check_at"), (LicenceKey, "due_at"), (Refund, "check_at")]
+    if StoreConfiguration.load().automatic_ordering:
+        columns.append((Subscription, "run_at"))
+    moments = (model._default_manager.aggregate(first=Min(column))["first"] for model, column in columns)
+    return min(filter(None, moments), default=None)
+
+
+def _keep_up(work: Work, subscriptions: Sequence[Subscription]) -> list[Job]:
+    keep_up(work, subscriptions)
+    return []

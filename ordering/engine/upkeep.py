@@ -1,0 +1,70 @@
+"""The dated work that takes no money: lapsing, expiring, ending a pause and alerting."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from django.db.models import QuerySet
+
+from ordering.engine.building import estimate_orders
+from ordering.engine.closing import close_order
+from ordering.models import Order
+from payments import money
+from subscriptions import planning
+from subscriptions.mail import mail_subscriber
+from subscriptions.models import Installment, Status, Subscription
+from subscriptions.rules.renewals import LAPSE_AFTER_DAYS
+from subscriptions.services.lifecycle import resume_locked
+from subscriptions.services.status import expire
+from subscriptions.work import Work
+
+
+def due_for_upkeep(now: datetime) -> QuerySet[Subscription]:
+    return Subscription.objects.filter(upkeep_at__lte=now).order_by("upkeep_at")
+
+
+def keep_up(work: Work, subscriptions: Sequence[Subscription]) -> None:
+    def is_due(at: datetime | None) -> bool:
+        return at is not None and at <= work.now
+
+    work.save_all(subscriptions)
+    _lapse(work, [subscription for subscription in subscriptions if is_due(subscription.lapses_at)])
+    for subscription in subscriptions:
+        if is_due(planning.expires_at(subscription, work.calendar)):
+            expire(work, subscription, "It reached its end.")
+        if is_due(planning.pause_ends_at(subscription, work.calendar)):
+            resume_locked(work, subscription, "The pause ended.")
+    _announce(work, [s for s in subscriptions if is_due(planning.alert_at(s, work.calendar))])
+
+
+def _lapse(work: Work, subscriptions: Sequence[Subscription]) -> None:
+    orders = Order.objects.filter(installment__in=[subscription.installment_id for subscription in subscriptions])
+    by_subscription = {order.subscription_id: order for order in orders}
+    for subscription in subscriptions:
+        order, reason = by_subscription[subscription.pk], f"It was unpaid for {LAPSE_AFTER_DAYS} days."
+        order.subscription, order.customer = subscription, subscription.customer
+        close_order(work, order, Order.Status.LAPSED, reason)
+        subscription.lapses_at = subscription.retry_at = None
+        if subscription.installment:
+            work.save(subscription.installment).status = Installment.Status.UNFULFILLED
+        if subscription.status == Status.PAYMENT_PENDING:
+            headline = f"Licence {subscription} expired before its payment attempts were made"
+            work.news.alert_staff(headline, subscription.about, reason)
+        if not subscription.has_ended:
+            expire(work, subscription, f"Its renewal order lapsed. {reason}")
+
+
+def _announce(work: Work, subscriptions: Sequence[Subscription]) -> None:
+    estimates = estimate_orders(subscriptions, {s.pk: work.items_of(s) for s in subscriptions})
+    for subscription, (order, _) in zip(subscriptions, estimates, strict=True):
+        run = subscription.alerted_through = planning.run_to_announce(subscription, work.calendar)
+        # After an outage, an alert for an order that is already due would only confuse.
+        if run is None or run <= work.now:
+            continue
+        total, date = work.rules.show_money(order.total, order.currency), work.rules.show_run(subscription, run)
+        data = {
+            "run_at": run.isoformat(),
+            "amount": money.plain(order.total, order.currency),
+            "currency": order.currency,
+        }
+        work.news.event("subscription.renewal_upcoming", subscription.about, f"The next order is on {date}.", data)
+        mail_subscriber(work, "upcoming_order", subscription, total=total, order_date=date)

@@ -1,0 +1,34 @@
+"""The signed, expiring links in emails that open one order's page without signing in."""
+
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.core import signing
+
+from ordering.models import Order
+from subscriptions.rules.renewals import LAPSE_AFTER_DAYS
+
+# Longer than an unpaid renewal order lives, so that its link can still say that it has lapsed.
+LIFETIME = timedelta(days=2 * LAPSE_AFTER_DAYS)
+_SALT = "ordering.order-link"
+
+
+def order_token(order: Order, *, now: datetime) -> str:
+    expires = signing.b62_encode(int((now + LIFETIME).timestamp()))
+    return signing.Signer(salt=_SALT, sep=".").sign(f"{order.public_id}.{expires}")
+
+
+def order_url(order: Order, *, now: datetime) -> str:
+    return f"{settings.SITE_URL}/account/o/{order_token(order, now=now)}/"
+
+
+def pay_url(order: Order, *, now: datetime) -> str:
+    return f"{order_url(order, now=now)}pay/"
+
+
+def read_order_token(token: str, *, now: datetime) -> str:
+    """The order's public id. Raises `BadSignature`, or its subclass `SignatureExpired`."""
+    public_id, expires = signing.Signer(salt=_SALT, sep=".").unsign(token).split(".")
+    if now.timestamp() > signing.b62_decode(expires):
+        raise signing.SignatureExpired
+    return public_id

@@ -1,0 +1,100 @@
+"""The customer's emails about an order."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from django.utils.translation import gettext as _
+
+from ordering.engine.jobs import Job
+from ordering.links import order_url, pay_url
+from ordering.models import Order, OrderLine
+from payments.outcomes import PAYMENT_CAUSES, Cause
+from subscriptions.mail import list_items, mail_customer
+from subscriptions.models import Status, Subscription
+from subscriptions.planning import is_past_end
+from subscriptions.rules.retries import Ending
+from subscriptions.work import Work
+
+
+def mail_about_order(work: Work, kind: str, order: Order, lines: Sequence[OrderLine], **context: str) -> None:
+    shared = {
+        "order_number": order.number,
+        "items": list_items(lines),
+        "total": work.rules.show_money(order.total, order.currency),
+        "order_url": order_url(order, now=work.now),
+    }
+    mail_customer(work, kind, order.customer, order.about, **shared, **context)
+
+
+def order_placed(work: Work, job: Job) -> None:
+    next_date = _next_order(work, job.subscription) if job.subscription else ""
+    mail_about_order(
+        work, "order_placed", job.order, job.lines, payment_note=_payment_note(work, job), next_date=next_date
+    )
+
+
+def order_failed(work: Work, job: Job, *, next_step: str) -> None:
+    needs_customer = job.attempt.cause == Cause.AUTHENTICATION_REQUIRED
+    _mail_failure(work, "authentication_required" if needs_customer else "order_failed", job, next_step)
+
+
+def next_step(work: Work, subscription: Subscription, retry_at: datetime | None, ending: Ending | None) -> str:
+    if retry_at:
+        return _("We will try again on %(date)s.") % {"date": work.rules.show_moment(retry_at)}
+    if ending == Ending.CANCEL:
+        return _("We will not try again, and your subscription is cancelled.")
+    if ending == Ending.PAUSE:
+        return _("We will not try again. Your subscription is paused until you resume it.")
+    if ending in (Ending.MOVE_ON, Ending.LEAVE_PENDING) and (date := _next_order(work, subscription)):
+        return _("We will not try this order again. Your next one is on %(date)s.") % {"date": date}
+    return _("We will not try again by ourselves. Once it is put right, you can try again from your account.")
+
+
+def renewal_reminder(work: Work, job: Job, subscription: Subscription, debit_at: datetime) -> None:
+    order, method = job.order, job.attempt.method
+    context = {"debit_date": work.rules.show_date(debit_at), "pay_url": pay_url(order, now=work.now)}
+    mail_about_order(work, "renewal_reminder", order, job.lines, expiry_date=_expiry(work, subscription), **context)
+    if method and method.expires_on and method.expires_on < work.calendar.day_of(debit_at):
+        mail_about_order(work, "card_expiring", order, job.lines, card=str(method), **context)
+
+
+def renewal_paid(work: Work, job: Job, subscription: Subscription) -> None:
+    note, expiry = _payment_note(work, job), _expiry(work, subscription)
+    mail_about_order(work, "renewal_paid", job.order, job.lines, payment_note=note, expiry_date=expiry)
+
+
+def renewal_failed(work: Work, job: Job, subscription: Subscription, retry_at: datetime | None) -> None:
+    if retry_at:
+        _mail_failure(work, "renewal_failed_first", job, next_step(work, subscription, retry_at, None))
+        return
+    last_chance = work.rules.show_date(subscription.lapses_at) if subscription.lapses_at else ""
+    step = _("We will not try again. To renew your licence, pay for the order before %(date)s.") % {"date": last_chance}
+    _mail_failure(work, "renewal_failed_last", job, step)
+
+
+def _mail_failure(work: Work, kind: str, job: Job, step: str) -> None:
+    wording = work.rules.error_classes[job.attempt.cause]
+    # Paying does not help with an empty shelf.
+    can_pay = job.order.is_promised or job.attempt.cause in PAYMENT_CAUSES
+    link = pay_url(job.order, now=work.now) if can_pay and job.installment and job.installment.is_owed else ""
+    context = {"problem": wording.problem, "advice": wording.advice, "next_step": step, "pay_url": link}
+    mail_about_order(work, kind, job.order, job.lines, **context)
+
+
+def _payment_note(work: Work, job: Job) -> str:
+    if job.order.paid_at is None:
+        ask = _("Please pay by transfer, quoting %(number)s.") % {"number": job.order.number}
+        return f"{ask}\n{work.rules.store.wire_instructions}".strip()
+    if job.attempt.charge and job.attempt.charge.is_sandbox:
+        return _("This was a sandbox payment: no money moved.")
+    return ""
+
+
+def _next_order(work: Work, subscription: Subscription) -> str:
+    run = subscription.next_run_at
+    is_coming = run and subscription.status == Status.ACTIVE and not is_past_end(subscription, run, work.calendar)
+    return work.rules.show_run(subscription, run) if run and is_coming else ""
+
+
+def _expiry(work: Work, subscription: Subscription) -> str:
+    return work.rules.show_date(subscription.expires_on) if subscription.expires_on else ""

@@ -1,0 +1,85 @@
+from django.db import models
+from django.db.models import Q
+
+from ordering.models.orders import Order
+from payments.models import Charge, PaymentMethod
+from payments.outcomes import Cause
+
+
+class Trigger(models.TextChoices):
+    SCHEDULE = "schedule", "Schedule"
+    ORDER_NOW = "order_now", "Order now"
+    BY_HAND = "by_hand", "By hand"
+    PAY_LINK = "pay_link", "Pay link"
+
+
+class Stage(models.TextChoices):
+    """The outside call that is due or under way."""
+
+    QUOTE = "quote", "Asking the store for a total"
+    PAY = "pay", "Charging"
+    PLACE = "place", "Placing the order in the store"
+    CAPTURE = "capture", "Capturing the payment"
+    VOID = "void", "Releasing the payment"
+    CANCEL = "cancel", "Taking the order back from the store"
+
+
+class Attempt(models.Model):
+    class Status(models.TextChoices):
+        SENDING = "sending", "In flight"
+        WAITING = "waiting", "Waiting for an answer"
+        SUCCEEDED = "succeeded", "Succeeded"
+        FAILED = "failed", "Failed"
+        DEFERRED = "deferred", "Put off"  # Nothing was done, and it does not count.
+
+    order = models.ForeignKey(Order, models.PROTECT, related_name="attempts", db_index=False)
+    number = models.PositiveIntegerField()
+    trigger = models.CharField(max_length=10, choices=Trigger)
+    actor = models.CharField(max_length=255)
+    status = models.CharField(max_length=10, choices=Status, default=Status.SENDING)
+    stage = models.CharField(max_length=10, choices=Stage, default=Stage.QUOTE)
+    method = models.ForeignKey(PaymentMethod, models.PROTECT, null=True, related_name="+", db_index=False)
+    keeps_method = models.BooleanField(default=False, help_text="The customer ticked “use this from now on”.")
+    return_url = models.TextField(blank=True)
+    charge = models.OneToOneField(Charge, models.PROTECT, null=True, related_name="attempt")
+    quote = models.JSONField(default=dict, help_text="What an outside store needs to be told again.")
+
+    turn = models.PositiveIntegerField(default=0, help_text="Goes up at each takeover, which voids late answers.")
+    in_doubt = models.BooleanField(default=True, help_text="This stage's call may have been made already.")
+    check_at = models.DateTimeField(null=True, help_text="When a sweep takes it over. Empty once it has ended.")
+    checks = models.PositiveIntegerField(default=0)
+    first_empty_at = models.DateTimeField(null=True, help_text="The first look-up that found nothing.")
+
+    cause = models.CharField("error class", max_length=30, choices=Cause, blank=True)
+    code = models.CharField(max_length=100, blank=True)
+    detail = models.TextField(blank=True)
+    resume_at = models.DateTimeField(null=True, help_text="When to try again, if it is put off.")
+    started_at = models.DateTimeField()
+    finished_at = models.DateTimeField(null=True)
+
+    class Meta:
+        indexes = (
+            models.Index(fields=["check_at"], name="attempts_to_check", condition=Q(check_at__isnull=False)),
+            models.Index(fields=["finished_at"], name="failed_attempts", condition=Q(status="failed")),
+        )
+        constraints = (
+            models.UniqueConstraint(fields=["order", "number"], name="attempts_are_numbered"),
+            models.UniqueConstraint(fields=["order"], name="one_attempt_in_flight", condition=Q(finished_at=None)),
+        )
+
+    def __str__(self) -> str:
+        return f"Attempt {self.number}"
+
+    @property
+    def is_open(self) -> bool:
+        return self.finished_at is None
+
+    @property
+    def counts(self) -> bool:
+        """Whether its failure uses up one of the automatic attempts."""
+        return self.trigger in (Trigger.SCHEDULE, Trigger.ORDER_NOW)
+
+    @property
+    def reference(self) -> str:
+        """What gateways and stores know it by."""
+        return f"{self.order.public_id}-{self.number}"

@@ -1,0 +1,115 @@
+"""Stock, shipping and tax, for markets that have no outside store."""
+
+from decimal import Decimal
+
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.db.models import Q
+
+from notifications.common.ids import public_id_field
+from ordering.models.orders import Order
+from payments import money
+from subscriptions.models import Market, Product
+from subscriptions.models.validators import as_validation_error, between, validate_country
+
+
+class StockLocation(models.Model):
+    public_id = public_id_field("loc")
+    name = models.CharField(max_length=100, unique=True)
+    priority = models.PositiveIntegerField(default=0, help_text="Lower numbers ship first.")
+    is_active = models.BooleanField("active", default=True)
+
+    class Meta:
+        ordering = ("priority", "pk")
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class StockLevel(models.Model):
+    location = models.ForeignKey(StockLocation, models.PROTECT, related_name="levels")
+    product = models.ForeignKey(Product, models.CASCADE, related_name="stock_levels")
+    quantity = models.PositiveIntegerField(default=0)
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["product", "location"], name="one_level_for_each_shelf"),)
+
+    def __str__(self) -> str:
+        return f"{self.quantity} at {self.location}"
+
+
+class ShipmentLine(models.Model):
+    """Stock that an order has taken. Giving it back deletes the row, so it cannot be given back twice."""
+
+    order = models.ForeignKey(Order, models.CASCADE, related_name="shipment_lines")
+    level = models.ForeignKey(StockLevel, models.PROTECT, related_name="+", db_index=False)
+    quantity = models.PositiveIntegerField()
+
+    def __str__(self) -> str:
+        return f"{self.quantity} × {self.level.product} from {self.level.location}"
+
+
+class ShippingMethod(models.Model):
+    code = models.SlugField(max_length=100, help_text="What subscriptions and the API know it by.")
+    name = models.CharField(max_length=100)
+    market = models.ForeignKey(
+        Market, models.CASCADE, null=True, blank=True, related_name="shipping_methods", help_text="Empty for all."
+    )
+    countries = ArrayField(
+        models.CharField(max_length=2, validators=[validate_country]),
+        default=list,
+        blank=True,
+        help_text="Two-letter codes with commas between them. Empty serves every country.",
+    )
+    price = money.amount_field(default=money.ZERO)
+    priority = models.PositiveIntegerField(default=0, help_text="With none chosen, an order takes the lowest.")
+    is_active = models.BooleanField("active", default=True)
+
+    class Meta:
+        ordering = ("priority", "pk")
+        constraints = (
+            models.CheckConstraint(
+                name="a_shipping_price_has_a_currency",
+                condition=Q(price=0) | Q(price__gt=0, market__isnull=False),
+                violation_error_message="A method that is not free needs a market, which gives its price a currency.",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return self.name
+
+    def clean(self) -> None:
+        if self.market and self.price is not None:
+            with as_validation_error("price"):
+                money.check_amount(self.price, self.market.currency)
+
+
+class TaxRate(models.Model):
+    """An order takes the one rate that fits it most closely: region first, then country, then market."""
+
+    name = models.CharField(max_length=100)
+    market = models.ForeignKey(
+        Market, models.CASCADE, null=True, blank=True, related_name="tax_rates", help_text="Empty for all."
+    )
+    country = models.CharField(max_length=2, blank=True, validators=[validate_country], help_text="Empty for all.")
+    region = models.CharField(max_length=100, blank=True, help_text="As in addresses, such as “TX”. Empty for all.")
+    percent = models.DecimalField(max_digits=7, decimal_places=4, validators=between(0, 100))
+    applies_to_shipping = models.BooleanField(default=True)
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(
+                fields=["market", "country", "region"],
+                name="one_rate_for_each_place",
+                nulls_distinct=False,
+                violation_error_message="There is already a rate for this market, country and region.",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"{self.name} ({Decimal(self.percent).normalize():f}%)"
+
+    def clean(self) -> None:
+        if self.region and not self.country:
+            raise ValidationError({"country": "A rate for a region needs its country."})

@@ -1,0 +1,132 @@
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from notifications.common.ids import public_id_field
+from notifications.news import About
+from payments import money
+from payments.models import Charge, PaymentMethod
+from subscriptions.models import Customer, Installment, Interval, Market, Subscription
+from subscriptions.models.subscriptions import Item
+
+NUMBER_PREFIX = "SO-"
+
+
+class Order(models.Model):
+    """It keeps its own copy of addresses, names and prices. While it is `in_flight` only the engine may write it."""
+
+    class Kind(models.TextChoices):
+        CHECKOUT = "checkout", _("Checkout")
+        RECURRING = "recurring", _("Recurring")
+        RENEWAL = "renewal", _("Renewal")
+        COPY = "copy", _("Copy")
+
+    class Status(models.TextChoices):
+        DRAFT = "draft", _("Draft")
+        PENDING = "pending", _("Pending")
+        PLACED = "placed", _("Placed")
+        CANCELLED = "cancelled", _("Cancelled")
+        LAPSED = "lapsed", _("Lapsed")
+
+    public_id = public_id_field("ord")
+    reference = models.CharField(max_length=100, blank=True, help_text="A checkout order's id in your storefront.")
+    kind = models.CharField(max_length=10, choices=Kind)
+    status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="orders")
+    market = models.ForeignKey(Market, models.PROTECT, related_name="orders", db_index=False)
+    subscription = models.ForeignKey(Subscription, models.PROTECT, null=True, blank=True, related_name="orders")
+    installment = models.OneToOneField(Installment, models.PROTECT, null=True, blank=True, related_name="order")
+    follows_subscription = models.BooleanField(
+        default=False, help_text="Each attempt builds it afresh from its subscription. Editing it switches this off."
+    )
+
+    email = models.EmailField()
+    shipping_address = models.JSONField(default=dict, blank=True)
+    billing_address = models.JSONField(default=dict, blank=True)
+    shipping_method = models.CharField("chosen shipping method", max_length=100, blank=True)
+    shipping_name = models.CharField("shipped by", max_length=255, blank=True)
+    fixed_shipping = money.amount_field(null=True, blank=True)
+    fixed_tax = money.amount_field(null=True, blank=True)
+
+    currency = models.CharField(max_length=3)
+    subtotal = money.amount_field(default=money.ZERO)
+    shipping = money.amount_field(default=money.ZERO)
+    tax = money.amount_field(default=money.ZERO)
+    total = money.amount_field(default=money.ZERO)
+
+    payment_method = models.ForeignKey(
+        PaymentMethod, models.PROTECT, null=True, blank=True, related_name="+", db_index=False
+    )
+    charge = models.ForeignKey(
+        Charge, models.PROTECT, null=True, blank=True, related_name="paid_orders", db_index=False
+    )
+    remote_id = models.CharField("store's id", max_length=255, blank=True)
+    remote_number = models.CharField("store's number", max_length=255, blank=True)
+
+    in_flight = models.BooleanField(default=False)
+    attempts_count = models.PositiveIntegerField(default=0)
+    created_at = models.DateTimeField(default=timezone.now)
+    placed_at = models.DateTimeField(null=True, blank=True)
+    paid_at = models.DateTimeField(null=True, blank=True)
+    closed_at = models.DateTimeField("cancelled or lapsed at", null=True, blank=True)
+
+    class Meta:
+        indexes = (
+            models.Index(fields=["placed_at"], name="orders_by_placing", condition=Q(placed_at__isnull=False)),
+            models.Index(fields=["remote_id"], name="orders_by_remote_id", condition=~Q(remote_id="")),
+        )
+        constraints = (
+            models.CheckConstraint(name="total_is_not_negative", condition=Q(total__gte=0)),
+            models.UniqueConstraint(fields=["charge"], name="a_charge_pays_one_order", condition=~Q(charge=None)),
+            models.UniqueConstraint(
+                fields=["reference", "market"], name="one_order_for_each_reference", condition=~Q(reference="")
+            ),
+        )
+
+    def __str__(self) -> str:
+        return self.number
+
+    @property
+    def number(self) -> str:
+        return f"{NUMBER_PREFIX}{self.pk}"
+
+    @property
+    def is_open(self) -> bool:
+        return self.status in (self.Status.DRAFT, self.Status.PENDING)
+
+    @property
+    def is_promised(self) -> bool:
+        """A renewal order that has been made: the customer was told its price, which no longer changes."""
+        return self.kind == self.Kind.RENEWAL and self.status != self.Status.DRAFT
+
+    @property
+    def about(self) -> About:
+        subscription = self.subscription.public_id if self.subscription else ""
+        return About(customer=self.customer.public_id, subscription=subscription, order=self.public_id)
+
+
+class OrderLine(Item):
+    order = models.ForeignKey(Order, models.CASCADE, related_name="lines")
+    sku = models.CharField("SKU", max_length=100, blank=True)
+    interval = models.ForeignKey(
+        Interval, models.PROTECT, null=True, blank=True, related_name="+", db_index=False, verbose_name="frequency"
+    )
+    parts = models.JSONField(default=list, blank=True, help_text="What one of a bundle held, when it was ordered.")
+
+    class Meta:
+        ordering = ("pk",)
+
+
+class Origin(models.Model):
+    """The checkout order that a subscription came from: a delivery's source order, or a licence's parent."""
+
+    subscription = models.OneToOneField(Subscription, models.PROTECT, related_name="origin")
+    order = models.ForeignKey(Order, models.PROTECT, related_name="origins")
+    key = models.CharField(max_length=60, help_text="Which part of the order, so a repeated trigger adds nothing.")
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["order", "key"], name="one_subscription_for_each_part"),)
+
+    def __str__(self) -> str:
+        return f"{self.order}: {self.key}"

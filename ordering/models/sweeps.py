@@ -1,0 +1,17 @@
+from datetime import datetime
+
+from django.db import models
+
+
+class Heartbeat(models.Model):
+    """When each sweep last ran, so that the admin can say when they have stopped."""
+
+    sweep = models.CharField(max_length=20, primary_key=True)
+    at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return self.sweep
+
+    @classmethod
+    def beat(cls, sweep: str, now: datetime) -> None:
+        cls.objects.bulk_create([cls(sweep, now)], update_conflicts=True, update_fields=["at"], unique_fields=["sweep"])

@@ -1,0 +1,48 @@
+"""News from the layers below. Each receiver calls one service."""
+
+from contextlib import suppress
+from datetime import datetime
+
+from django.dispatch import receiver
+
+from notifications.common.errors import Refused
+from ordering.defaults import create_defaults
+from ordering.services import attempts, late_answers, orders, reversals
+from payments import signals as payments
+from payments.models import Charge, Refund
+from payments.outcomes import Answer
+from subscriptions import signals as subscriptions
+from subscriptions.models import Installment, Subscription
+from subscriptions.work import Work
+
+
+@receiver(subscriptions.store_created)
+def _create_defaults(**_: object) -> None:
+    create_defaults()
+
+
+@receiver(subscriptions.installment_given_up)
+def _close_its_order(*, work: Work, subscription: Subscription, installment: Installment, **_: object) -> None:
+    orders.close_unpaid_order(work, subscription, installment)
+
+
+@receiver(subscriptions.retry_wanted)
+def _retry(*, subscription: Subscription, actor: str, now: datetime, **_: object) -> None:
+    # The new method is saved either way, and a sweep may have got there first.
+    with suppress(Refused):
+        attempts.retry_now(subscription, actor=actor, now=now)
+
+
+@receiver(payments.charge_answered)
+def _take_answer(*, charge: Charge, answer: Answer, now: datetime, **_: object) -> None:
+    late_answers.take_charge_answer(charge, answer, now=now)
+
+
+@receiver(payments.refund_settled)
+def _after_refund(*, refund: Refund, now: datetime, **_: object) -> None:
+    reversals.after_refund(refund, now=now)
+
+
+@receiver(payments.charged_back)
+def _after_chargeback(*, charge: Charge, reason: str, actor: str, now: datetime, **_: object) -> None:
+    reversals.after_chargeback(charge, reason=reason, actor=actor, now=now)

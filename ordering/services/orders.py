@@ -1,0 +1,130 @@
+"""What staff do to an order once it exists: cancel it, or mark a transfer as paid."""
+
+from datetime import datetime
+from functools import partial
+
+from notifications.common.errors import Refused
+from ordering.engine.closing import close_order, owe_keys
+from ordering.engine.deliveries import move_on
+from ordering.engine.jobs import lines_of, load_jobs
+from ordering.engine.store_requests import store_request
+from ordering.models import Attempt, Order
+from ordering.services.attempts import refuse_on_hold
+from ordering.services.locking import lock_order
+from ordering.services.reversals import reverse, subscriptions_of
+from ordering.stores import get_store
+from ordering.stores.builtin import give_stock_back
+from payments import money
+from payments.calls import make_call
+from payments.gateways import WIRE
+from payments.models import Charge, PaymentMethod
+from payments.outcomes import Outcome
+from payments.services.refunds import promise_refund, refundable, send_refund
+from subscriptions.models import CancelCause, Installment, Status, Subscription
+from subscriptions.rulebook import Rulebook
+from subscriptions.services.lifecycle import cancel_locked
+from subscriptions.services.status import IN_FLIGHT, give_up_installment, move
+from subscriptions.work import Work, working
+
+
+def cancel_order(
+    order: Order, *, reason: str = "", refund: bool = True, in_store: bool = True, actor: str, now: datetime
+) -> Order:
+    """Its stock goes back, and so does its money unless `refund` is off. Not for use inside a transaction.
+
+    Turn `in_store` off when the news came from the store itself.
+    """
+    order = Order.objects.get(pk=order.pk)
+    _check_can_cancel(order)
+    if in_store and order.status == Order.Status.PLACED and order.market.has_outside_store:
+        _cancel_in_store(order)
+    with working(now=now, actor=actor) as work:
+        order = lock_order(work, order)
+        _check_can_cancel(order)
+        was_open = order.is_open
+        close_order(work, order, Order.Status.CANCELLED, reason)
+        give_stock_back([order])
+        if was_open and order.subscription and order.installment:
+            _go_on_without(work, order.subscription, order.installment)
+        else:
+            _follow_cancelled_order(work, order)
+        promised = None
+        if refund and order.charge and refundable(order.charge):
+            refuse_on_hold(work.rules)
+            promised = promise_refund(order.charge, reason=reason[:255], actor=actor, now=now)
+    if promised:
+        send_refund(promised, now=now)
+    return order
+
+
+def mark_paid(order: Order, *, actor: str, now: datetime) -> Order:
+    """The transfer for an order that was placed unpaid has arrived."""
+    with working(now=now, actor=actor) as work:
+        order = lock_order(work, order)
+        if order.status != Order.Status.PLACED or order.paid_at:
+            raise Refused("Only an order that was placed unpaid can be marked paid.")
+        transfer = Charge(gateway=WIRE, method_kind=PaymentMethod.Kind.WIRE)
+        record_payment_made_elsewhere(work, order, transfer)
+    return order
+
+
+def record_payment_made_elsewhere(work: Work, order: Order, charge: Charge) -> None:
+    """Takes a new charge that names its gateway, and if refunds are to reach it, its id there."""
+    if order.total:
+        charge.reference, charge.amount, charge.currency = order.public_id, order.total, order.currency
+        charge.status, charge.made_elsewhere, charge.created_at = Charge.Status.CAPTURED, True, work.now
+        order.charge = work.save(charge)
+    work.save(order).paid_at = work.now
+    owe_keys(work, order, lines_of([order])[order.pk])
+    data = {"number": order.number, "amount": money.plain(order.total, order.currency), "currency": order.currency}
+    work.news.event("order.paid", order.about, f"Order {order} is paid.", data)
+
+
+def close_unpaid_order(work: Work, subscription: Subscription, installment: Installment) -> None:
+    order = Order.objects.filter(installment=installment, closed_at=None, placed_at=None).first()
+    if order:
+        order.subscription, order.customer = subscription, subscription.customer
+        close_order(work, order, Order.Status.CANCELLED, "Its installment was given up.")
+
+
+def _check_can_cancel(order: Order) -> None:
+    if order.in_flight:
+        raise Refused(IN_FLIGHT)
+    if order.closed_at:
+        raise Refused(f"This order is already {order.get_status_display().lower()}.")
+    if order.kind == Order.Kind.RENEWAL and order.is_open:
+        raise Refused(
+            "An unpaid renewal order stays open until it lapses. Cancel the licence to stop it being charged."
+        )
+
+
+def _cancel_in_store(order: Order) -> None:
+    attempt = order.attempts.filter(status=Attempt.Status.SUCCEEDED).order_by("number").last()
+    if attempt is None:
+        return  # The store made it, so it is cancelled there.
+    refuse_on_hold(Rulebook())
+    store = get_store(order.market.store)
+    answer = make_call(store, partial(store.cancel, store_request(load_jobs([attempt])[0])))
+    if answer.outcome is not Outcome.DONE:
+        raise Refused(
+            f"{store.label} did not confirm the cancellation, so nothing was changed here. {answer.message}".strip()
+        )
+
+
+def _go_on_without(work: Work, subscription: Subscription, installment: Installment) -> None:
+    holds_the_schedule = installment.is_open or subscription.status == Status.FAILED
+    work.save(installment).status = Installment.Status.DROPPED
+    if installment is subscription.installment and holds_the_schedule:
+        give_up_installment(work, subscription)
+        move_on(work, subscription)
+        move(work, subscription, Status.ACTIVE, "Its unpaid order was cancelled.")
+
+
+def _follow_cancelled_order(work: Work, order: Order) -> None:
+    reason, model = f"Order {order} was cancelled.", order.market.subscription_model
+    for subscription in subscriptions_of(work, order):
+        never_placed = not subscription.parent_is_paid
+        if subscription.is_licence:
+            reverse(work, order, subscription, CancelCause.SOURCE_ORDER, reason)
+        elif not order.subscription and not subscription.has_ended and (never_placed or (model and model.auto_cancel)):
+            cancel_locked(work, subscription, CancelCause.SOURCE_ORDER, reason)

@@ -1,0 +1,108 @@
+"""Refunds and chargebacks, and what each does to a subscription."""
+
+import uuid
+from datetime import datetime
+from decimal import Decimal
+
+from notifications.common.errors import Refused
+from notifications.news import About
+from ordering.mail import mail_about_order
+from ordering.models import Order
+from ordering.services.attempts import refuse_on_hold
+from ordering.services.locking import lock_order
+from payments import money
+from payments.models import Charge, Refund
+from payments.services.refunds import promise_refund, send_refund
+from subscriptions.models import CancelCause, Status, Subscription
+from subscriptions.rulebook import Rulebook
+from subscriptions.services.lifecycle import cancel_locked
+from subscriptions.services.terms import take_term_back
+from subscriptions.work import Work, working
+
+
+def refund_order(
+    order: Order,
+    *,
+    amount: Decimal | None = None,
+    ends_licence: bool = False,
+    reason: str = "",
+    key: uuid.UUID | None = None,
+    actor: str,
+    now: datetime,
+) -> Refund:
+    """All that is left, by default. It calls the gateway, so it must not be used inside a transaction.
+
+    `ends_licence` has a part refund do what a full one does. The same `key` twice is one refund.
+    """
+    refuse_on_hold(Rulebook())
+    if order.charge is None:
+        raise Refused("This order has no payment to refund.")
+    refund = promise_refund(
+        order.charge, amount=amount, ends_licence=ends_licence, reason=reason, key=key, actor=actor, now=now
+    )
+    return send_refund(refund, now=now)
+
+
+def after_refund(refund: Refund, *, now: datetime) -> None:
+    charge = refund.charge
+    with working(now=now, actor=refund.actor) as work:
+        order = Order.objects.filter(charge=charge).first()
+        amount = work.rules.show_money(refund.amount, charge.currency)
+        if refund.status == Refund.Status.FAILED:
+            headline = f"A refund of {amount} for {order or charge.reference} failed"
+            work.news.alert_staff(headline, order.about if order else About(), refund.message)
+            return
+        if order is None:
+            return
+        order = lock_order(work, order)
+        data = {
+            "number": order.number,
+            "refund": refund.public_id,
+            "amount": money.plain(refund.amount, charge.currency),
+            "currency": charge.currency,
+            "in_full": charge.is_fully_refunded,
+        }
+        work.news.event(
+            "order.refunded", order.about, f"{amount} of order {order} refunded. {refund.reason}".strip(), data
+        )
+        mail_about_order(work, "refunded", order, [], amount=amount)
+        if charge.is_fully_refunded or refund.ends_licence:
+            for licence in (subscription for subscription in subscriptions_of(work, order) if subscription.is_licence):
+                reverse(work, order, licence, CancelCause.REFUND, f"Order {order} was refunded.")
+
+
+def after_chargeback(charge: Charge, *, reason: str, actor: str, now: datetime) -> None:
+    order = Order.objects.filter(charge=charge).first() or Order.objects.filter(attempts__charge=charge).first()
+    if order is None:
+        return
+    with working(now=now, actor=actor) as work:
+        order = lock_order(work, order)
+        headline = f"Order {order} was charged back"
+        data = {
+            "number": order.number,
+            "amount": money.plain(charge.amount, charge.currency),
+            "currency": charge.currency,
+        }
+        work.news.event("order.charged_back", order.about, f"{headline}. {reason}".strip(), data | {"reason": reason})
+        work.news.alert_staff(headline, order.about, reason)
+        for subscription in subscriptions_of(work, order):
+            reverse(work, order, subscription, CancelCause.CHARGEBACK, f"{headline}.")
+
+
+def subscriptions_of(work: Work, order: Order) -> list[Subscription]:
+    """Locked: the one that it was placed for, or those that came from it."""
+    if order.subscription:
+        return [order.subscription]
+    return work.lock_all(Subscription.objects.filter(origin__order=order).order_by("pk"))
+
+
+def reverse(work: Work, order: Order, subscription: Subscription, cause: CancelCause, reason: str) -> None:
+    work.save(subscription)
+    if subscription.is_licence and order.installment:
+        take_term_back(work, subscription, order.installment)
+    elif subscription.is_licence:
+        subscription.parent_is_paid = False
+    if not subscription.has_ended:
+        cancel_locked(work, subscription, cause, reason)
+    elif subscription.status == Status.CANCELLED and cause == CancelCause.CHARGEBACK:
+        subscription.cancel_cause = cause

@@ -1,0 +1,164 @@
+"""The built-in store. It lives in our own database, so it quotes and takes stock inside the claim's transaction."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from functools import cached_property
+
+from notifications.common.related import attach, grouped
+from ordering.models import Order, OrderLine, ShipmentLine, ShippingMethod, StockLevel, StockLocation, TaxRate
+from ordering.stores.base import Quote
+from payments import money
+from payments.outcomes import Cause, Outcome
+from subscriptions.models import BundleItem, Product
+from subscriptions.work import Work
+
+
+class BuiltInStore:
+    """Reads each of its tables once, so one instance serves one batch."""
+
+    def __init__(self, lines: Iterable[OrderLine]) -> None:
+        self._product_ids = {line.product_id for line in lines if line.product_id}
+
+    @cached_property
+    def _parts(self) -> dict[int, list[BundleItem]]:
+        parts = list(BundleItem.objects.filter(bundle__in=self._product_ids).order_by("pk"))
+        attach(parts, "product")
+        return grouped(parts, "bundle_id")
+
+    @cached_property
+    def _methods(self) -> list[ShippingMethod]:
+        return list(ShippingMethod.objects.filter(is_active=True))
+
+    @cached_property
+    def _rates(self) -> dict[tuple[int | None, str, str], TaxRate]:
+        return {(rate.market_id, rate.country, rate.region.casefold()): rate for rate in TaxRate.objects.all()}
+
+    @cached_property
+    def _shelves(self) -> dict[int, list[StockLevel]]:
+        """Locked until the transaction ends. Each product's are in the order in which locations ship."""
+        rank = {pk: n for n, pk in enumerate(StockLocation.objects.filter(is_active=True).values_list("pk", flat=True))}
+        products = self._product_ids | {part.product_id for parts in self._parts.values() for part in parts}
+        levels = StockLevel.objects.filter(product__in=products, location__in=list(rank))
+        locked = levels.order_by("pk").select_for_update(no_key=True)
+        return grouped(sorted(locked, key=lambda level: rank[level.location_id]), "product_id")
+
+    def contents(self, product: Product) -> list[tuple[Product, int]]:
+        """What one of it takes from the shelves: a bundle's parts, or else itself."""
+        return [(part.product, part.quantity) for part in self._parts.get(product.pk, ())] or [(product, 1)]
+
+    def units(self, lines: Sequence[OrderLine]) -> Counter[Product]:
+        units: Counter[Product] = Counter()
+        for line in lines:
+            for product, quantity in self.contents(line.product) if line.product else ():
+                units[product] += quantity * line.quantity
+        return units
+
+    def refusal(self, order: Order, lines: Sequence[OrderLine]) -> Quote | None:
+        """What our own records rule out, whichever store the order goes to."""
+        market, country = order.market, _destination(order).get("country", "")
+        if market.is_closed:
+            return _refusal(Cause.TECHNICAL, f"The market “{market}” is closed for maintenance.")
+        for product in (*(line.product for line in lines if line.product), *self.units(lines)):
+            if not product.is_active:
+                return _refusal(Cause.PRODUCT_ERROR, f"The product {product.sku} is not active.")
+        if market.countries and country not in market.countries:
+            return _refusal(
+                Cause.PLATFORM_ERROR, f"The market “{market}” does not serve {country or 'an order with no address'}."
+            )
+        return None
+
+    def quote(self, order: Order, lines: Sequence[OrderLine]) -> Quote:
+        units = self.units(lines)
+        quote = self.price(order, lines)
+        if not quote.shipping_method and any(product.requires_shipping for product in units):
+            method = (
+                f"The shipping method “{order.shipping_method}” is not"
+                if order.shipping_method
+                else "No shipping method is"
+            )
+            country = order.shipping_address.get("country", "an order with no address")
+            return _refusal(Cause.PLATFORM_ERROR, f"{method} available for {country}.")
+        for product, wanted in units.items():
+            if product.tracks_stock and (held := sum(level.quantity for level in self._shelves[product.pk])) < wanted:
+                return _refusal(Cause.OUT_OF_STOCK, f"{product.sku}: {wanted} wanted, {held} in stock.")
+        return quote
+
+    def price(self, order: Order, lines: Sequence[OrderLine]) -> Quote:
+        """The totals alone. It checks nothing and locks nothing, so it also serves for estimates."""
+        needs_shipping = any(product.requires_shipping for product in self.units(lines))
+        method = self._method_for(order) if needs_shipping else None
+        shipping = order.fixed_shipping if order.fixed_shipping is not None else method.price if method else money.ZERO
+        tax = order.fixed_tax if order.fixed_tax is not None else self._tax(order, lines, shipping)
+        total = sum(line.total for line in lines) + shipping + (0 if order.market.prices_include_tax else tax)
+        return Quote(
+            outcome=Outcome.DONE,
+            shipping_method=method.code if method else "",
+            shipping_name=method.name if method else "",
+            shipping=shipping,
+            tax=tax,
+            total=max(money.ZERO, total),
+        )
+
+    def take_stock(self, work: Work, order: Order, lines: Sequence[OrderLine]) -> None:
+        """After a good quote. One location ships it all if any can; otherwise each gives what it has."""
+        units = {product: wanted for product, wanted in self.units(lines).items() if product.tracks_stock}
+        enough = [{s.location_id for s in self._shelves[p.pk] if s.quantity >= wanted} for p, wanted in units.items()]
+        has_it_all = set.intersection(*enough) if enough else set()
+        for product, wanted in units.items():
+            remaining = wanted
+            for shelf in sorted(self._shelves[product.pk], key=lambda shelf: shelf.location_id not in has_it_all):
+                if taken := min(remaining, shelf.quantity):
+                    remaining -= taken
+                    work.save(shelf).quantity -= taken
+                    work.save(ShipmentLine(order=order, level=shelf, quantity=taken))
+
+    def _method_for(self, order: Order) -> ShippingMethod | None:
+        country = order.shipping_address.get("country")
+        fitting = (
+            method
+            for method in self._methods
+            if method.market_id in (None, order.market_id)
+            and order.shipping_method in ("", method.code)
+            and (not method.countries or country in method.countries)
+        )
+        return next(fitting, None)
+
+    def _tax(self, order: Order, lines: Sequence[OrderLine], shipping: Decimal) -> Decimal:
+        if not self._rates:
+            return money.ZERO
+        address = _destination(order)
+        country, region = address.get("country", ""), address.get("region", "").casefold()
+        places = ((country, region), (country, ""), ("", ""))
+        fitting = (self._rates.get((market, *place)) for place in places for market in (order.market_id, None))
+        rate = next(filter(None, fitting), None)
+        if rate is None:
+            return money.ZERO
+        goods = sum((line.total for line in lines if line.product), money.ZERO)
+        taxable = sum((line.total for line in lines if line.product and line.product.is_taxable), money.ZERO)
+        # Adjustments are spread over the goods, so a discount lowers the tax on the taxable share only.
+        base = sum(line.total for line in lines) * taxable / goods if goods else money.ZERO
+        base = max(money.ZERO, base + (shipping if rate.applies_to_shipping else 0))
+        share = rate.percent / (100 + rate.percent if order.market.prices_include_tax else 100)
+        return money.rounded(base * share, order.currency)
+
+
+def give_stock_back(orders: Sequence[Order]) -> None:
+    """The caller holds the orders' locks."""
+    taken = list(ShipmentLine.objects.filter(order__in=orders)) if orders else []
+    if not taken:
+        return
+    by_level = grouped(taken, "level_id")
+    levels = list(StockLevel.objects.filter(pk__in=list(by_level)).order_by("pk").select_for_update(no_key=True))
+    for level in levels:
+        level.quantity += sum(line.quantity for line in by_level[level.pk])
+    StockLevel.objects.bulk_update(levels, ["quantity"])
+    ShipmentLine.objects.filter(pk__in=[line.pk for line in taken]).delete()
+
+
+def _destination(order: Order) -> dict[str, str]:
+    return dict(order.shipping_address or order.billing_address)
+
+
+def _refusal(cause: Cause, message: str) -> Quote:
+    return Quote(outcome=Outcome.FAILED, cause=cause, message=message)

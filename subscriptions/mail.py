@@ -1,0 +1,36 @@
+"""Queueing a customer's email, with the placeholders that all of them share."""
+
+from collections.abc import Iterable
+
+from django.conf import settings
+
+from notifications.news import About
+from subscriptions.models import Customer, Subscription
+from subscriptions.models.subscriptions import Item
+from subscriptions.work import Work
+
+# Mail about something still to come, which is wrong once the subscription has stopped.
+STALE_ONCE_STOPPED = (
+    "order_failed",
+    "authentication_required",
+    "upcoming_order",
+    "renewal_reminder",
+    "card_expiring",
+    "renewal_failed_first",
+    "renewal_failed_last",
+)
+
+
+def list_items(items: Iterable[Item]) -> str:
+    return "\n".join(map(str, items))
+
+
+def mail_customer(work: Work, kind: str, customer: Customer, about: About, *, to: str = "", **context: str) -> None:
+    if customer.erased_at is None:
+        shared = {"customer_name": customer.name, "account_url": f"{settings.SITE_URL}/account/"}
+        work.news.email(kind, about, to=to or customer.email, context=shared | context)
+
+
+def mail_subscriber(work: Work, kind: str, subscription: Subscription, **context: str) -> None:
+    items = list_items(work.items_of(subscription))
+    mail_customer(work, kind, subscription.customer, subscription.about, items=items, **context)

@@ -1,0 +1,33 @@
+from subscriptions.models.catalogue import BundleItem, Product, ProductPrice
+from subscriptions.models.configuration import PROTECTED_SETTINGS, StoreConfiguration
+from subscriptions.models.customers import ADDRESS_FIELDS, Address, Customer
+from subscriptions.models.installments import Installment
+from subscriptions.models.intervals import Interval
+from subscriptions.models.markets import Market, SubscriptionModel
+from subscriptions.models.policies import ErrorClass, ErrorCodeMapping, RetryPolicy, RetryRule, Timetable
+from subscriptions.models.subscriptions import CancelCause, Kind, Status, Subscription, SubscriptionItem
+
+__all__ = [
+    "ADDRESS_FIELDS",
+    "PROTECTED_SETTINGS",
+    "Address",
+    "BundleItem",
+    "CancelCause",
+    "Customer",
+    "ErrorClass",
+    "ErrorCodeMapping",
+    "Installment",
+    "Interval",
+    "Kind",
+    "Market",
+    "Product",
+    "ProductPrice",
+    "RetryPolicy",
+    "RetryRule",
+    "Status",
+    "StoreConfiguration",
+    "Subscription",
+    "SubscriptionItem",
+    "SubscriptionModel",
+    "Timetable",
+]

@@ -1,0 +1,103 @@
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.db.models import F, Q
+
+from notifications.common.ids import public_id_field
+from payments import money
+from subscriptions.models.intervals import Interval
+from subscriptions.models.validators import as_validation_error, between, validate_currency
+
+MOST_UNITS = 10_000
+
+
+class Product(models.Model):
+    class KeySource(models.TextChoices):
+        NONE = "", "No licence key"
+        POOL = "pool", "From the uploaded pool"
+        GENERATED = "generated", "Generated"
+        SERVER = "server", "From your key server"
+
+    public_id = public_id_field("prod")
+    sku = models.CharField("SKU", max_length=100, unique=True)
+    name = models.CharField(max_length=255)
+    is_active = models.BooleanField("active", default=True, help_text="Orders for an inactive product fail.")
+    is_offered = models.BooleanField(
+        "offered to customers", default=True, help_text="Customers may add it to a subscription themselves."
+    )
+    requires_shipping = models.BooleanField(default=True)
+    is_taxable = models.BooleanField("taxable", default=True)
+    tracks_stock = models.BooleanField("track stock", default=False)
+    licence_term = models.ForeignKey(
+        Interval, models.PROTECT, null=True, blank=True, related_name="+", help_text="Set this to sell it as a licence."
+    )
+    renewal_product = models.ForeignKey(
+        "self", models.PROTECT, null=True, blank=True, related_name="+", help_text="Empty renews as itself."
+    )
+    key_source = models.CharField("electronic delivery", max_length=10, choices=KeySource, blank=True)
+
+    class Meta:
+        ordering = ("name", "pk")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def clean(self) -> None:
+        if self.licence_term and not self.licence_term.cadence.counts_days:
+            raise ValidationError({"licence_term": "A licence's term is counted in days, weeks, months or years."})
+
+
+class ProductPrice(models.Model):
+    """The catalogue price in one currency. With an interval it is the price tier for that frequency."""
+
+    product = models.ForeignKey(Product, models.CASCADE, related_name="prices")
+    currency = models.CharField(max_length=3, validators=[validate_currency])
+    interval = models.ForeignKey(
+        Interval, models.PROTECT, null=True, blank=True, related_name="+", help_text="Empty for the ordinary price."
+    )
+    amount = money.amount_field()
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(
+                fields=["product", "currency", "interval"],
+                name="one_price_for_each_tier",
+                nulls_distinct=False,
+                violation_error_message="The product already has a price for this currency and interval.",
+            ),
+            models.CheckConstraint(
+                name="price_is_not_negative",
+                condition=Q(amount__gte=0),
+                violation_error_message="A price cannot be negative.",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return money.display(self.amount, self.currency)
+
+    def clean(self) -> None:
+        if self.amount is not None:
+            with as_validation_error("amount"):
+                money.check_amount(self.amount, self.currency)
+
+
+class BundleItem(models.Model):
+    """A bundle is sold at its own price, and takes its stock from its parts."""
+
+    bundle = models.ForeignKey(Product, models.CASCADE, related_name="parts")
+    product = models.ForeignKey(Product, models.PROTECT, related_name="part_of")
+    quantity = models.PositiveIntegerField(default=1, validators=between(1, MOST_UNITS))
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(fields=["bundle", "product"], name="a_part_is_listed_once"),
+            models.CheckConstraint(name="a_bundle_is_not_its_own_part", condition=~Q(bundle=F("product"))),
+        )
+
+    def __str__(self) -> str:
+        return f"{self.quantity} × {self.product}"
+
+    def clean(self) -> None:
+        holds_bundle = self.product_id and BundleItem.objects.filter(bundle=self.product_id).exists()
+        is_a_part = self.bundle_id and BundleItem.objects.filter(product=self.bundle_id).exists()
+        if holds_bundle or is_a_part:
+            raise ValidationError({"product": "A bundle cannot hold another bundle."})

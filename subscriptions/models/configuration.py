@@ -1,0 +1,111 @@
+from datetime import time
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from django.conf import settings
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.core.validators import RegexValidator
+from django.db import models
+from django.db.models import F, Q
+
+from subscriptions.models.policies import RetryPolicy
+from subscriptions.models.validators import between, validate_locale, validate_time_zone
+from subscriptions.rules.schedule import Calendar
+
+PROTECTED_SETTINGS = ("first_time_only_emails", "send_cancellation_email", "send_resumption_email", "checkout_warning")
+
+
+class StoreConfiguration(models.Model):
+    """The one row of settings that merchants change in the admin."""
+
+    name = models.CharField("store name", max_length=100, default="Standing Order")
+    logo = models.BinaryField(null=True, editable=False)
+    logo_type = models.CharField(max_length=30, blank=True, editable=False)
+    colour = models.CharField(
+        max_length=7, default="#1f5f55", validators=[RegexValidator(r"\A#[0-9a-fA-F]{6}\Z", "Write it as #1f5f55.")]
+    )
+    support_email = models.EmailField(blank=True, help_text="Where customers' replies go.")
+    staff_emails = ArrayField(
+        models.EmailField(),
+        default=list,
+        blank=True,
+        verbose_name="staff contacts",
+        help_text="Alerted to each failure. Put commas between them.",
+    )
+    locale = models.CharField(
+        max_length=20, default="en_US", validators=[validate_locale], help_text="How money and dates are written."
+    )
+    wire_instructions = models.TextField(blank=True, max_length=2000, help_text="Shown with unpaid transfer orders.")
+
+    time_zone = models.CharField(max_length=64, default="UTC", validators=[validate_time_zone])
+    order_after = models.TimeField(default=time(6), help_text="The time of day at which orders fall due.")
+    automatic_ordering = models.BooleanField(default=True, help_text="While off, sweeps order and charge nothing.")
+    fulfillment_threshold_days = models.IntegerField(
+        "fulfillment threshold (days)",
+        default=3,
+        validators=between(1, 365),
+        help_text="How long after its due date an order may still be placed automatically.",
+    )
+    out_of_stock_retry_days = models.IntegerField(
+        "out-of-stock retry days", default=1, validators=between(0, 364), help_text="Less than the threshold."
+    )
+    retry_policy = models.ForeignKey(RetryPolicy, models.PROTECT, related_name="+", verbose_name="default retry policy")
+    low_key_pool = models.PositiveIntegerField(default=10, help_text="Warn staff when this few licence keys are left.")
+
+    resumption_enabled = models.BooleanField(default=True, help_text="Cancelled subscriptions can be resumed.")
+    customers_can_pause = models.BooleanField(default=True)
+    customers_can_skip = models.BooleanField(default=True)
+    customers_can_order_now = models.BooleanField(default=True)
+    customers_can_change_date = models.BooleanField(default=True)
+    customers_can_change_interval = models.BooleanField(default=True)
+    customers_can_change_items = models.BooleanField(default=True)
+    customers_can_change_address = models.BooleanField(default=True)
+
+    first_time_only_emails = models.BooleanField(
+        "first time only", default=False, help_text="One failure email for each run of retries."
+    )
+    send_cancellation_email = models.BooleanField(default=True)
+    send_resumption_email = models.BooleanField(default=True)
+    checkout_warning = models.TextField(
+        max_length=2000,
+        default="This way of paying cannot be charged automatically, so your licence will not renew by itself.",
+        help_text="Shown at checkout when a licence is bought with a method that cannot renew it.",
+    )
+
+    site_url = models.CharField(max_length=300, editable=False, help_text="Where this database is known to live.")
+
+    class Meta:
+        verbose_name = verbose_name_plural = "store configuration"
+        permissions = (("change_protected_settings", "Can change protected settings"),)
+        constraints = (
+            models.CheckConstraint(name="there_is_one_store", condition=Q(id=1)),
+            models.CheckConstraint(
+                name="stock_retries_end_before_the_threshold",
+                condition=Q(
+                    out_of_stock_retry_days__gte=0, out_of_stock_retry_days__lt=F("fulfillment_threshold_days")
+                ),
+            ),
+        )
+
+    def __str__(self) -> str:
+        return self.name
+
+    @classmethod
+    def load(cls) -> "StoreConfiguration":
+        return cls.objects.defer("logo").get()
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(ZoneInfo(self.time_zone), self.order_after)
+
+    @property
+    def is_on_hold(self) -> bool:
+        """A copy restored at another address must not charge the same customers as the original."""
+        return bool(self.site_url != settings.SITE_IDENTITY)
+
+    def clean(self) -> None:
+        days, threshold = self.out_of_stock_retry_days, self.fulfillment_threshold_days
+        if isinstance(days, int) and isinstance(threshold, int) and days >= threshold > 0:
+            message = f"Out-of-stock retry days must be less than the fulfillment threshold: from 0 to {threshold - 1}."
+            raise ValidationError({"out_of_stock_retry_days": message})

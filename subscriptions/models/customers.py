@@ -1,0 +1,54 @@
+from django.db import models
+from django.db.models.functions import Lower
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from notifications.common.ids import public_id_field
+from payments.models import Wallet
+from subscriptions.models.validators import validate_country
+
+ADDRESS_FIELDS = ("name", "company", "address1", "address2", "city", "region", "postcode", "country", "phone")
+
+
+class Customer(models.Model):
+    public_id = public_id_field("cus")
+    email = models.EmailField(unique=True, help_text="Kept in lower case.")
+    name = models.CharField(max_length=200, blank=True)
+    reference = models.CharField(max_length=100, blank=True, help_text="Their id in your own store.")
+    is_guest = models.BooleanField("guest", default=False, help_text="A guest has no account, and cannot subscribe.")
+    wallet = models.OneToOneField(Wallet, models.PROTECT, related_name="customer", editable=False)
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+    erased_at = models.DateTimeField(null=True, blank=True, editable=False)
+
+    class Meta:
+        constraints = (models.CheckConstraint(name="email_is_lower_case", condition=models.Q(email=Lower("email"))),)
+
+    def __str__(self) -> str:
+        return self.name or self.email
+
+    def clean(self) -> None:
+        self.email = (self.email or "").strip().lower()
+
+
+class Address(models.Model):
+    public_id = public_id_field("adr")
+    customer = models.ForeignKey(Customer, models.CASCADE, related_name="addresses")
+    name = models.CharField(_("name"), max_length=200, blank=True)
+    company = models.CharField(_("company"), max_length=200, blank=True)
+    address1 = models.CharField(_("street address"), max_length=200, blank=True)
+    address2 = models.CharField(_("address line 2"), max_length=200, blank=True)
+    city = models.CharField(_("city"), max_length=100, blank=True)
+    region = models.CharField(_("state or region"), max_length=100, blank=True)
+    postcode = models.CharField(_("postcode"), max_length=20, blank=True)
+    country = models.CharField(_("country"), max_length=2, validators=[validate_country])
+    phone = models.CharField(_("phone"), max_length=40, blank=True)
+
+    class Meta:
+        verbose_name_plural = "addresses"
+
+    def __str__(self) -> str:
+        parts = (self.name, self.address1, self.address2, self.city, self.region, self.postcode, self.country)
+        return ", ".join(filter(None, parts))
+
+    def as_dict(self) -> dict[str, str]:
+        return {name: value for name in ADDRESS_FIELDS if (value := getattr(self, name))}

@@ -1,0 +1,82 @@
+from django.conf import settings
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.db import models
+
+from notifications.common.ids import public_id_field
+from payments.gateways import SANDBOX
+from subscriptions.models.intervals import Interval
+from subscriptions.models.policies import RetryPolicy
+from subscriptions.models.validators import between, validate_country, validate_currency
+
+BUILT_IN_STORE = "builtin"
+
+
+def renewal_alert_field(help_text: str) -> "models.IntegerField[int | None, int | None]":
+    return models.IntegerField(
+        "renewal alert (hours)", null=True, blank=True, validators=between(1, 720), help_text=help_text
+    )
+
+
+class SubscriptionModel(models.Model):
+    """How a market's checkout orders become subscriptions."""
+
+    class Strategy(models.TextChoices):
+        BY_FREQUENCY = "by_frequency", "One subscription for each frequency"
+        BY_LINE_ITEMS = "by_line_items", "One subscription for each line"
+
+    public_id = public_id_field("mod")
+    name = models.CharField(max_length=100)
+    intervals = models.ManyToManyField(Interval, related_name="+", verbose_name="allowed intervals")
+    strategy = models.CharField(max_length=20, choices=Strategy, default=Strategy.BY_FREQUENCY)
+    auto_activate = models.BooleanField(default=True, help_text="Activate them when the source order is placed.")
+    auto_cancel = models.BooleanField(default=False, help_text="Cancel them when the source order is cancelled.")
+    renewal_alert_hours = renewal_alert_field("Given to each new subscription.")
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Market(models.Model):
+    public_id = public_id_field("mkt")
+    name = models.CharField(max_length=100, unique=True)
+    currency = models.CharField(max_length=3, validators=[validate_currency])
+    store = models.CharField(max_length=40, default=BUILT_IN_STORE, help_text="Where its orders are placed.")
+    gateway = models.CharField(max_length=40, default=SANDBOX, help_text="Where its customers add cards.")
+    countries = ArrayField(
+        models.CharField(max_length=2, validators=[validate_country]),
+        default=list,
+        blank=True,
+        verbose_name="countries served",
+        help_text="Two-letter codes with commas between them. Empty serves every country.",
+    )
+    prices_include_tax = models.BooleanField(default=False)
+    is_closed = models.BooleanField(
+        "closed for maintenance", default=False, help_text="Its orders fail as technical, and are retried."
+    )
+    subscription_model = models.ForeignKey(
+        SubscriptionModel, models.PROTECT, null=True, blank=True, related_name="markets"
+    )
+    retry_policy = models.ForeignKey(
+        RetryPolicy, models.PROTECT, null=True, blank=True, related_name="+", help_text="Empty uses the store's."
+    )
+
+    class Meta:
+        ordering = ("pk",)
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def has_outside_store(self) -> bool:
+        return self.store != BUILT_IN_STORE
+
+    def clean(self) -> None:
+        for field, names in (("store", [BUILT_IN_STORE, *settings.STORES]), ("gateway", settings.PAYMENT_GATEWAYS)):
+            if getattr(self, field) not in names:
+                raise ValidationError({field: f"The {field} must be one of {', '.join(names)}."})
+        changed = Market.objects.filter(pk=self.pk).exclude(currency=self.currency).exists()
+        if changed and self.subscriptions.exists():
+            raise ValidationError(
+                {"currency": "Subscriptions are priced in this market's currency. Add another market."}
+            )

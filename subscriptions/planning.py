@@ -1,0 +1,136 @@
+"""When a subscription next needs a sweep, and what it will be charged for after that. Nothing here writes."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from itertools import islice, takewhile
+
+from subscriptions.models import Status, Subscription
+from subscriptions.rulebook import Rulebook
+from subscriptions.rules.renewals import Term
+from subscriptions.rules.schedule import Calendar
+
+_DAY = timedelta(days=1)
+
+
+def plan(subscription: Subscription, calendar: Calendar) -> None:
+    if subscription.in_flight or subscription.set_aside_at:
+        subscription.run_at = subscription.upkeep_at = None
+        return
+    subscription.run_at = _run_at(subscription, calendar)
+    chores = (
+        expires_at(subscription, calendar),
+        pause_ends_at(subscription, calendar),
+        subscription.lapses_at,
+        alert_at(subscription, calendar),
+    )
+    subscription.upkeep_at = min(filter(None, chores), default=None)
+
+
+def is_past_end(subscription: Subscription, at: datetime, calendar: Calendar) -> bool:
+    return has_had_every_run(subscription) or bool(subscription.ends_on and calendar.day_of(at) > subscription.ends_on)
+
+
+def has_had_every_run(subscription: Subscription) -> bool:
+    return subscription.max_runs is not None and subscription.runs_count >= subscription.max_runs
+
+
+def expires_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
+    if subscription.has_ended:
+        return None
+    if subscription.expires_on and is_last_term(subscription, term_of(subscription)):
+        return calendar.start_of(subscription.expires_on + _DAY)
+    if has_had_every_run(subscription):
+        return subscription.last_run_at or subscription.created_at
+    return calendar.start_of(subscription.ends_on + _DAY) if subscription.ends_on else None
+
+
+def pause_ends_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
+    return calendar.start_of(subscription.paused_until) if subscription.paused_until else None
+
+
+def run_to_announce(subscription: Subscription, calendar: Calendar) -> datetime | None:
+    """The first coming run that the customer has not been alerted to."""
+    run, told = subscription.next_run_at, subscription.alerted_through
+    if not (run and subscription.renewal_alert_hours and subscription.status == Status.ACTIVE):
+        return None
+    if subscription.is_licence:
+        return None if (told and told >= run) or is_last_term(subscription, term_of(subscription)) else run
+    if told and told >= run:
+        # An alert period longer than the interval reaches past the next run.
+        runs = _within_end(subscription, subscription.schedule(calendar).runs_from(run), calendar)
+        return next((later for later in runs if later > told), None)
+    return None if is_past_end(subscription, run, calendar) else run
+
+
+def alert_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
+    run = run_to_announce(subscription, calendar)
+    return run - timedelta(hours=subscription.renewal_alert_hours or 0) if run else None
+
+
+def term_of(subscription: Subscription) -> Term:
+    assert subscription.term_starts_on
+    assert subscription.expires_on
+    return Term(
+        subscription.term_starts_on, subscription.expires_on, subscription.term_anchor_on or subscription.expires_on
+    )
+
+
+def is_last_term(subscription: Subscription, term: Term) -> bool:
+    return has_had_every_run(subscription) or bool(subscription.ends_on and term.expires_on >= subscription.ends_on)
+
+
+def next_debit_at(subscription: Subscription, rules: Rulebook, *, after: datetime) -> datetime | None:
+    """The first date still ahead for paying a licence's open renewal order."""
+    installment = subscription.installment
+    if not (installment and installment.reminded_on):
+        return None
+    days = rules.renewal_days(subscription).payment_days(term_of(subscription), reminded_on=installment.reminded_on)
+    return next((at for at in map(rules.calendar.due_at, days) if at > after), None)
+
+
+def upcoming_runs(subscription: Subscription, rules: Rulebook, *, now: datetime) -> Iterator[datetime]:
+    """When it will be charged, if each charge works. There may be no end to them."""
+    if subscription.is_licence:
+        return _runs_left(subscription, _licence_debits(subscription, rules, now))
+    return _within_end(subscription, _delivery_runs(subscription, rules.calendar, now), rules.calendar)
+
+
+def _run_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
+    if subscription.status not in (Status.ACTIVE, Status.RETRY, Status.PAYMENT_PENDING):
+        return None
+    at = subscription.retry_at or subscription.next_run_at
+    if at is None or is_past_end(subscription, at, calendar):
+        return None
+    return None if subscription.is_licence and is_last_term(subscription, term_of(subscription)) else at
+
+
+def _delivery_runs(subscription: Subscription, calendar: Calendar, now: datetime) -> Iterator[datetime]:
+    schedule, due = subscription.schedule(calendar), subscription.next_run_at
+    if due is None:
+        return
+    if subscription.status in (Status.ACTIVE, Status.RETRY):
+        first = subscription.retry_at or due
+        yield first
+        yield from schedule.runs_from(schedule.after(max(first, due, now)))
+    elif resumes_at := pause_ends_at(subscription, calendar):
+        yield from schedule.runs_from(due if due > resumes_at else schedule.after(resumes_at))
+
+
+def _licence_debits(subscription: Subscription, rules: Rulebook, now: datetime) -> Iterator[datetime]:
+    if subscription.status not in (Status.ACTIVE, Status.PAYMENT_PENDING):
+        return
+    calendar, days, term = rules.calendar, rules.renewal_days(subscription), term_of(subscription)
+    debit = subscription.retry_at if subscription.status == Status.PAYMENT_PENDING else None
+    while not is_last_term(subscription, term):
+        reminded_on = max(days.order_day(term), calendar.day_of(now))
+        debit = debit or calendar.due_at(days.payment_days(term, reminded_on=reminded_on)[0])
+        yield debit
+        term, debit = term.renewed(subscription.interval.cadence, paid_on=calendar.day_of(debit)), None
+
+
+def _within_end(subscription: Subscription, runs: Iterator[datetime], calendar: Calendar) -> Iterator[datetime]:
+    return _runs_left(subscription, takewhile(lambda run: not is_past_end(subscription, run, calendar), runs))
+
+
+def _runs_left(subscription: Subscription, runs: Iterator[datetime]) -> Iterator[datetime]:
+    return islice(runs, max(0, subscription.max_runs - subscription.runs_count)) if subscription.max_runs else runs

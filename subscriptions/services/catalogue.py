@@ -1,0 +1,54 @@
+"""Finding, or else making, the intervals and markets that callers name, and looking up prices."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from notifications.common.errors import Refused
+from payments import money
+from subscriptions.models import Interval, Market, Product, ProductPrice, RetryPolicy, SubscriptionModel
+from subscriptions.rules.schedule import Cadence, Unit
+
+
+class PriceList:
+    """The catalogue prices of some products, read in one statement."""
+
+    def __init__(self, product_ids: Iterable[int]) -> None:
+        rows = ProductPrice.objects.filter(product__in=set(product_ids))
+        self._amounts = {(row.product_id, row.currency, row.interval_id): row.amount for row in rows}
+
+    def get(self, product_id: int, currency: str, interval_id: int | None = None) -> Decimal | None:
+        """The tier for that frequency, or else the ordinary price."""
+        amount = self._amounts.get((product_id, currency, interval_id), self._amounts.get((product_id, currency, None)))
+        return None if amount is None else money.rounded(amount, currency)
+
+
+def price_of(product: Product, currency: str, interval: Interval | None = None) -> Decimal:
+    amount = PriceList([product.pk]).get(product.pk, currency, interval.pk if interval else None)
+    if amount is None:
+        raise Refused(f"“{product}” has no price in {currency}.", field="unit_price")
+    return amount
+
+
+def interval_for(cadence: Cadence) -> Interval:
+    name = f"Crontab {cadence}" if cadence.unit == Unit.CRON else f"Every {cadence}"
+    length = {"unit": cadence.unit, "count": cadence.count, "crontab": cadence.crontab}
+    return (
+        Interval.objects.filter(**length).first()
+        or Interval.objects.get_or_create(**length, defaults={"name": free_name(Interval, name), "is_offered": False})[
+            0
+        ]
+    )
+
+
+def market_for(currency: str) -> Market:
+    """The first market in that currency."""
+    money.check_currency(currency)
+    return Market.objects.filter(currency=currency).first() or Market.objects.create(
+        name=free_name(Market, currency), currency=currency, subscription_model=SubscriptionModel.objects.first()
+    )
+
+
+def free_name(model: type[Interval | Market | RetryPolicy], name: str) -> str:
+    name = name[:90]
+    taken = set(model.objects.filter(name__startswith=name).values_list("name", flat=True))
+    return next(free for free in (name, *(f"{name} ({n})" for n in range(2, len(taken) + 3))) if free not in taken)

@@ -1,0 +1,76 @@
+"""New subscriptions, and their start."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from notifications.common.errors import Refused
+from subscriptions.models import Status, Subscription, SubscriptionItem
+from subscriptions.rules.renewals import Term
+from subscriptions.services import checks
+from subscriptions.services.changes import validate
+from subscriptions.services.status import move
+from subscriptions.services.terms import set_term
+from subscriptions.work import Work, working
+
+
+def create_subscription(
+    subscription: Subscription, items: Sequence[SubscriptionItem], *, active: bool = True, actor: str, now: datetime
+) -> Subscription:
+    """Takes unsaved rows. Set `bought_at` if a checkout was its first run, or `starts_at` for a first order to come."""
+    with working(now=now, actor=actor) as work:
+        validate(subscription)
+        checks.check_renews_unattended(subscription)
+        if subscription.is_licence and not (subscription.consent_text and subscription.consented_at):
+            raise Refused("A licence needs the customer's consent to renew, with its text and time.", field="consent")
+        add_subscription(work, subscription, items)
+        if active:
+            start(work, subscription)
+    return subscription
+
+
+def add_subscription(work: Work, subscription: Subscription, items: Sequence[SubscriptionItem]) -> None:
+    """Makes no statement of its own, so an import can add thousands to one piece of work."""
+    if subscription.customer.is_guest or subscription.customer.erased_at:
+        raise Refused("A guest cannot subscribe: the customer needs an account.", field="customer")
+    checks.check_subscription(subscription)
+    checks.check_items(items, subscription.market.currency, is_licence=subscription.is_licence)
+    subscription.created_at = work.now
+    work.save(subscription)
+    for item in items:
+        item.subscription = subscription
+    work.save_all(items)
+    data = {
+        "kind": str(subscription.kind),
+        "status": str(subscription.status),
+        "interval": str(subscription.interval.cadence),
+    }
+    work.news.event("subscription.created", subscription.about, f"Created: {', '.join(map(str, items))}.", data)
+
+
+def activate(subscription: Subscription, *, actor: str, now: datetime) -> Subscription:
+    with working(now=now, actor=actor) as work:
+        subscription = work.lock(subscription)
+        start(work, subscription)
+    return subscription
+
+
+def start(work: Work, subscription: Subscription) -> None:
+    if subscription.status != Status.DRAFT:
+        raise Refused("Only a draft can be activated.")
+    if not subscription.parent_is_paid:
+        raise Refused("It stays a draft until its source order is placed, or for a licence, paid.")
+    bought_at, now = subscription.bought_at, work.now
+    subscription.anchor_at = (bought_at or now).replace(microsecond=0)
+    if bought_at:
+        subscription.runs_count = max(1, subscription.runs_count)
+    if subscription.is_licence:
+        set_term(
+            work, subscription, Term.beginning(work.calendar.day_of(bought_at or now), subscription.interval.cadence)
+        )
+    elif subscription.starts_at:
+        first = subscription.anchor_at = subscription.schedule(work.calendar).run_on(subscription.starts_at)
+        is_late = work.calendar.day_of(first) < work.today
+        subscription.next_run_at = subscription.schedule(work.calendar).after(now) if is_late else first
+    else:
+        subscription.next_run_at = subscription.schedule(work.calendar).after(max(now, subscription.anchor_at))
+    move(work, subscription, Status.ACTIVE, "Activated.")

@@ -1,0 +1,76 @@
+"""Customers and their addresses."""
+
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+
+from notifications.common.errors import Refused
+from notifications.news import About
+from payments.models import PaymentMethod, Wallet
+from subscriptions.models import Address, Customer
+from subscriptions.services.changes import apply_changes, describe, validate
+from subscriptions.work import working
+
+
+def create_customer(*, email: str, actor: str, now: datetime, **values: Any) -> Customer:
+    """Also takes `name`, `reference` and `is_guest`."""
+    with working(now=now, actor=actor) as work:
+        customer = Customer(email=email.strip().lower(), created_at=now, **values)
+        validate(customer)
+        customer.wallet = Wallet.objects.create()
+        customer.save()
+        work.news.event("customer.created", About(customer=customer.public_id), "Created.", {"email": customer.email})
+    return customer
+
+
+def edit_customer(customer: Customer, *, actor: str, now: datetime, **values: Any) -> Customer:
+    with working(now=now, actor=actor) as work:
+        customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
+        if "email" in values:
+            values["email"] = values["email"].strip().lower()
+        if changes := apply_changes(customer, values):
+            if customer.erased_at:
+                raise Refused("This customer's data was erased.")
+            if customer.is_guest and customer.subscriptions.exists():
+                raise Refused("A customer with subscriptions cannot be a guest.", field="is_guest")
+            customer.save()
+            about = About(customer=customer.public_id)
+            work.news.event("customer.updated", about, describe(customer, changes), {"changes": changes})
+    return customer
+
+
+def add_address(customer: Customer, **values: str) -> Address:
+    """The same address twice is one."""
+    address = Address(customer=customer, **values)
+    address.country = address.country.upper()
+    validate(address)
+    with transaction.atomic():
+        if twin := next((other for other in customer.addresses.all() if other.as_dict() == address.as_dict()), None):
+            return twin
+        address.save()
+    return address
+
+
+def edit_address(address: Address, *, actor: str, now: datetime, **values: str) -> Address:
+    """Every subscription that uses it follows. Past orders keep what they had."""
+    with working(now=now, actor=actor) as work:
+        address = Address.objects.select_for_update(no_key=True).get(pk=address.pk)
+        if "country" in values:
+            values["country"] = values["country"].upper()
+        if changes := apply_changes(address, values):
+            address.save()
+            summary, data = f"Address: {describe(address, changes)}", {"address": address.public_id, "changes": changes}
+            work.news.event("customer.updated", About(customer=address.customer.public_id), summary, data)
+            for subscription in address.customer.subscriptions.all():
+                if address.pk in (subscription.shipping_address_id, subscription.billing_address_id):
+                    work.news.event("subscription.updated", subscription.about, summary, data)
+    return address
+
+
+def log_method_change(method: PaymentMethod, *, change: str, actor: str, now: datetime) -> None:
+    customer = Customer.objects.filter(wallet=method.wallet_id).first()
+    if customer:
+        with working(now=now, actor=actor) as work:
+            data = {"payment_method": method.public_id, "blocked": method.blocked_at is not None}
+            work.news.event(f"payment_method.{change}", About(customer=customer.public_id), f"{method} {change}.", data)

@@ -1,0 +1,96 @@
+"""Adding, changing and removing a subscription's items."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from notifications.common.errors import Refused
+from subscriptions.models import Product, Status, Subscription, SubscriptionItem
+from subscriptions.services.catalogue import price_of
+from subscriptions.services.changes import apply_changes, describe, plain_value, validate
+from subscriptions.services.checks import check_items
+from subscriptions.services.editing import thaw
+from subscriptions.work import Work, working
+
+
+def add_item(
+    subscription: Subscription,
+    *,
+    product: Product | None = None,
+    quantity: int = 1,
+    unit_price: Decimal | None = None,
+    name: str = "",
+    options: dict[str, str] | None = None,
+    actor: str,
+    now: datetime,
+) -> SubscriptionItem:
+    """With no price it takes the catalogue's. With no product it is an adjustment."""
+    with _changing_items(subscription, actor, now) as (work, subscription, items):
+        if unit_price is None:
+            unit_price = _catalogue_price(subscription, product)
+        item = SubscriptionItem(
+            subscription=subscription, product=product, name=name, quantity=quantity, unit_price=unit_price
+        )
+        item.options = options or {}
+        validate(item)
+        items.append(work.save(item))
+        _log(work, subscription, item, f"Added {item}.", {"item": {"from": None, "to": _as_data(item)}})
+    return item
+
+
+def edit_item(item: SubscriptionItem, *, actor: str, now: datetime, **values: Any) -> SubscriptionItem:
+    """Takes `product`, `quantity`, `unit_price`, `name` and `options`. Another product brings its catalogue price."""
+    with _changing_items(item.subscription, actor, now) as (work, subscription, items):
+        item = _among(items, item)
+        if values.get("product", item.product) != item.product:
+            values = {"name": "", "options": {}} | values
+            if values.get("unit_price") is None:
+                values["unit_price"] = _catalogue_price(subscription, values["product"])
+        label = item.label
+        if changes := apply_changes(item, values):
+            _log(work, subscription, work.save(item), f"{label}: {describe(item, changes)}", changes)
+    return item
+
+
+def remove_item(item: SubscriptionItem, *, actor: str, now: datetime) -> None:
+    with _changing_items(item.subscription, actor, now) as (work, subscription, items):
+        item = _among(items, item)
+        items.remove(item)
+        _log(work, subscription, item, f"Removed {item}.", {"item": {"from": _as_data(item), "to": None}})
+        item.delete()
+
+
+@contextmanager
+def _changing_items(
+    subscription: Subscription, actor: str, now: datetime
+) -> Iterator[tuple[Work, Subscription, list[SubscriptionItem]]]:
+    with working(now=now, actor=actor) as work:
+        subscription = work.lock(subscription)
+        if subscription.status == Status.EXPIRED:
+            raise Refused("An expired subscription cannot be changed.")
+        items = work.items_of(subscription)
+        yield work, subscription, items
+        check_items(items, subscription.market.currency, is_licence=subscription.is_licence)
+
+
+def _among(items: list[SubscriptionItem], wanted: SubscriptionItem) -> SubscriptionItem:
+    if wanted not in items:
+        raise Refused("This item has been removed.")
+    return items[items.index(wanted)]
+
+
+def _catalogue_price(subscription: Subscription, product: Product | None) -> Decimal:
+    if product is None:
+        raise Refused("An adjustment needs an amount.", field="unit_price")
+    return price_of(product, subscription.market.currency, subscription.interval)
+
+
+def _as_data(item: SubscriptionItem) -> dict[str, object]:
+    return {"name": item.label, "quantity": item.quantity, "unit_price": plain_value(item.unit_price)}
+
+
+def _log(work: Work, subscription: Subscription, item: SubscriptionItem, summary: str, changes: dict[str, Any]) -> None:
+    thaw(work.save(subscription))
+    work.news.event("subscription.updated", subscription.about, summary, {"item": item.public_id, "changes": changes})

@@ -1,0 +1,75 @@
+"""The moves between statuses, and what every one of them records."""
+
+from notifications.common.errors import Refused
+from subscriptions.models import Installment, Status, Subscription
+from subscriptions.signals import installment_given_up
+from subscriptions.work import Work
+
+_ENDED = {Status.CANCELLED, Status.EXPIRED}
+MOVES: dict[str, set[Status]] = {
+    Status.DRAFT: {Status.ACTIVE, *_ENDED},
+    Status.ACTIVE: {Status.RETRY, Status.FAILED, Status.PAUSED, Status.PAYMENT_PENDING, *_ENDED},
+    Status.RETRY: {Status.ACTIVE, Status.FAILED, Status.PAUSED, *_ENDED},
+    Status.FAILED: {Status.ACTIVE, Status.PAUSED, *_ENDED},
+    Status.PAUSED: {Status.ACTIVE, *_ENDED},
+    Status.PAYMENT_PENDING: {Status.ACTIVE, Status.WITHHELD, *_ENDED},
+    Status.WITHHELD: {Status.ACTIVE, *_ENDED},
+    Status.CANCELLED: {Status.ACTIVE, Status.PAYMENT_PENDING, Status.WITHHELD},
+    Status.EXPIRED: set(),
+}
+IN_FLIGHT = "A payment for this subscription is still being confirmed. Please try again when it is."
+
+
+def move(work: Work, subscription: Subscription, status: Status, reason: str = "") -> None:
+    work.save(subscription)
+    before = Status(subscription.status)
+    if status == before:
+        subscription.status_reason = reason or subscription.status_reason
+        return
+    if status not in MOVES[before]:
+        raise Refused(f"A subscription that is {before.label.lower()} cannot become {status.label.lower()}.")
+    subscription.status, subscription.status_reason, subscription.status_changed_at = status, reason, work.now
+    subscription.paused_until = None
+    if status == Status.ACTIVE:
+        subscription.failure_mailed = False
+    if before == Status.CANCELLED:
+        subscription.cancel_cause = ""
+    work.news.event(
+        f"subscription.{status.value}",
+        subscription.about,
+        f"{before.label} → {status.label}. {reason}".strip(),
+        {"from": before.value, "to": status.value, "reason": reason},
+    )
+
+
+def give_up_installment(work: Work, subscription: Subscription, status: str = Installment.Status.DROPPED) -> None:
+    """An attempt in flight still runs to its end, and is recorded as it turns out."""
+    work.save(subscription)
+    subscription.retry_at = subscription.lapses_at = None
+    installment = subscription.installment
+    if installment and installment.is_owed:
+        installment.status = status
+        work.save(installment)
+        if not subscription.in_flight:
+            installment_given_up.send(Installment, installment=installment, subscription=subscription, work=work)
+
+
+def give_up_retries(work: Work, subscription: Subscription) -> None:
+    """Drop the installment that holds the schedule up. One that the schedule has passed stays, for staff to place."""
+    if subscription.installment and (subscription.installment.is_open or subscription.status == Status.FAILED):
+        give_up_installment(work, subscription)
+
+
+def expire(work: Work, subscription: Subscription, reason: str) -> None:
+    give_up_retries(work, subscription)
+    move(work, subscription, Status.EXPIRED, reason)
+
+
+def refuse_in_flight(subscription: Subscription) -> None:
+    if subscription.in_flight:
+        raise Refused(IN_FLIGHT)
+
+
+def refuse_licence(subscription: Subscription, action: str) -> None:
+    if subscription.is_licence:
+        raise Refused(f"A licence cannot be {action}.")

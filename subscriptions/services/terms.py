@@ -1,0 +1,96 @@
+"""A licence's term: starting, extending and taking it back, and the conditions for resuming it."""
+
+from dataclasses import astuple
+from datetime import date
+
+from notifications.common.errors import Refused
+from subscriptions.models import Installment, Status, Subscription
+from subscriptions.planning import next_debit_at, term_of
+from subscriptions.rulebook import Rulebook
+from subscriptions.rules.renewals import ORDER_TRIES, Term
+from subscriptions.services.status import give_up_installment
+from subscriptions.work import Work
+
+
+def set_term(work: Work, subscription: Subscription, term: Term) -> None:
+    subscription.term_starts_on, subscription.expires_on, subscription.term_anchor_on = astuple(term)
+    subscription.next_run_at = work.calendar.due_at(work.rules.renewal_days(subscription).order_day(term))
+    work.save(subscription)
+
+
+def extend_term(work: Work, subscription: Subscription, installment: Installment, *, paid_on: date) -> None:
+    before = term_of(subscription)
+    after = before.renewed(subscription.interval.cadence, paid_on=paid_on)
+    installment.terms = [[day.isoformat() for day in astuple(term)] for term in (before, after)]
+    work.save(installment)
+    subscription.retry_at = subscription.lapses_at = None
+    set_term(work, subscription, after)
+    _log_term(work, subscription, "licence.renewed", before)
+
+
+def take_term_back(work: Work, subscription: Subscription, installment: Installment) -> None:
+    if installment.status != Installment.Status.FULFILLED:
+        return
+    before, bought = (Term(*map(date.fromisoformat, days)) for days in installment.terms)
+    current = term_of(subscription)
+    if bought != current:
+        # Later terms stay paid for, and move up to close the gap.
+        length = bought.expires_on - bought.starts_on
+        before = Term(current.starts_on - length, current.expires_on - length, current.expires_on - length)
+    installment.status = Installment.Status.REVERSED
+    work.save(installment)
+    if subscription.installment_id != installment.pk:
+        give_up_installment(work, subscription)
+    set_term(work, subscription, before)
+    _log_term(work, subscription, "licence.term_reversed", current)
+
+
+def follow_timetable(work: Work, subscription: Subscription) -> None:
+    """Move a licence's coming dates to where its timetable now has them."""
+    set_term(work, subscription, term_of(subscription))
+    if subscription.status == Status.PAYMENT_PENDING and subscription.retry_at and subscription.retry_at > work.now:
+        # If the new timetable has no date left, the one that the customer was promised stands.
+        subscription.retry_at = next_debit_at(subscription, work.rules, after=work.now) or subscription.retry_at
+
+
+def check_licence_can_resume(subscription: Subscription, rules: Rulebook, *, today: date) -> None:
+    if subscription.status != Status.CANCELLED:
+        raise Refused("Only a cancelled licence can be resumed.")
+    if not subscription.parent_is_paid:
+        raise Refused("It cannot be resumed, because the order that bought it is not paid, or was refunded or deleted.")
+    if subscription.expires_on is None:
+        raise Refused("It cannot be resumed, because it never started.")
+    if subscription.lapses_at:
+        return
+    term, installment = term_of(subscription), subscription.installment
+    if (
+        installment
+        and installment.period == term.expires_on.isoformat()
+        and installment.status != Installment.Status.REVERSED
+    ):
+        if installment.reminded_on:
+            raise Refused("It cannot be resumed, because its unpaid renewal order has lapsed.")
+        if len(installment.failures) >= ORDER_TRIES:
+            raise Refused(f"It cannot be resumed, because all {ORDER_TRIES} tries to make its renewal order failed.")
+    last_day = rules.renewal_days(subscription).last_order_day(term)
+    if today > last_day:
+        raise Refused(
+            f"It cannot be resumed, because the last day to make its renewal order was {rules.show_date(last_day)}."
+        )
+
+
+def status_on_resuming(work: Work, subscription: Subscription) -> Status:
+    if subscription.lapses_at is None:
+        return Status.ACTIVE
+    subscription.retry_at = next_debit_at(subscription, work.rules, after=work.now)
+    return Status.PAYMENT_PENDING if subscription.retry_at else Status.WITHHELD
+
+
+def _log_term(work: Work, subscription: Subscription, event: str, before: Term) -> None:
+    expires_on = term_of(subscription).expires_on
+    work.news.event(
+        event,
+        subscription.about,
+        f"Now valid through {work.rules.show_date(expires_on)}.",
+        {"from": before.expires_on.isoformat(), "to": expires_on.isoformat()},
+    )

@@ -1,0 +1,10 @@
+"""News for the layer above."""
+
+from django.dispatch import Signal
+
+# A new store's first rows have been made. Sent inside the transaction.
+store_created = Signal()
+# This `installment` is no longer owed, so its unpaid order should be closed. Sent inside the transaction, with `work`.
+installment_given_up = Signal()
+# This `subscription` has a new payment method after a payment failure. Sent after the commit, with `actor` and `now`.
+retry_wanted = Signal()

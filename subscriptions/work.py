@@ -1,0 +1,93 @@
+"""One transaction's worth of changes, written together in a constant number of statements."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
+from typing import TypeVar
+
+from django.db import transaction
+from django.db.models import Model, QuerySet
+
+from notifications.common.bulk import assign_ids, insert_rows, update_rows
+from notifications.common.related import attach, grouped
+from notifications.news import News
+from subscriptions.models import Subscription, SubscriptionItem
+from subscriptions.planning import plan
+from subscriptions.rulebook import Rulebook
+from subscriptions.rules.schedule import Calendar
+
+Row = TypeVar("Row", bound=Model)
+
+
+class Work:
+    """Locks are taken in one order everywhere: subscription, order, attempt, payment method, stock."""
+
+    def __init__(self, *, now: datetime, actor: str) -> None:
+        self.now, self.actor = now, actor
+        self.rules = Rulebook()
+        self.news = News(now=now, actor=actor)
+        self._unwritten: dict[type[Model], dict[int, Model]] = defaultdict(dict)
+        self._items: dict[int, list[SubscriptionItem]] = {}
+        self._locked_ids: list[int] = []
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.rules.calendar
+
+    @property
+    def today(self) -> date:
+        return self.calendar.day_of(self.now)
+
+    def lock(self, subscription: Subscription) -> Subscription:
+        """Wait for its lock and read it afresh, so that a stale copy never undoes a sweep's work."""
+        return self.lock_all(Subscription.objects.filter(pk=subscription.pk))[0]
+
+    def lock_all(self, subscriptions: QuerySet[Subscription], *, skip_locked: bool = False) -> list[Subscription]:
+        rows = list(subscriptions.select_for_update(no_key=True, of=["self"], skip_locked=skip_locked))
+        # Not joined: a row that was waited for would come with what it pointed at before the wait.
+        attach(rows, "customer", "market", "interval", "installment")
+        self._locked_ids += [row.pk for row in rows]
+        return rows
+
+    def items_of(self, subscription: Subscription) -> list[SubscriptionItem]:
+        """The first call loads those of every subscription locked so far."""
+        if subscription.pk not in self._items:
+            wanted = {subscription.pk, *self._locked_ids} - self._items.keys()
+            items = list(SubscriptionItem.objects.filter(subscription__in=wanted))
+            attach(items, "product")
+            by_subscription = grouped(items, "subscription_id")
+            self._items |= {pk: by_subscription[pk] for pk in wanted}
+        return self._items[subscription.pk]
+
+    def save(self, row: Row) -> Row:
+        """Write this new or locked row at the next flush, as it stands then."""
+        self._unwritten[type(row)][id(row)] = row
+        return row
+
+    def save_all(self, rows: Iterable[Model]) -> None:
+        for row in rows:
+            self.save(row)
+
+    def flush(self) -> None:
+        batches = [list(rows.values()) for rows in self._unwritten.values()]
+        self._unwritten.clear()
+        for rows in batches:
+            assign_ids(rows)
+        for rows in batches:
+            for row in rows:
+                if isinstance(row, Subscription):
+                    plan(row, self.calendar)
+            # Changes go first, since a new row may take the place of a changed one in a unique index.
+            update_rows([row for row in rows if not row._state.adding])
+            insert_rows([row for row in rows if row._state.adding])
+
+
+@contextmanager
+def working(*, now: datetime, actor: str, durable: bool = False) -> Iterator[Work]:
+    """`durable` insists that this is the outermost transaction, as it must be before an outside call."""
+    with transaction.atomic(durable=durable):
+        work = Work(now=now, actor=actor)
+        yield work
+        work.flush()
+        work.news.save()
