@@ -28,7 +28,7 @@ _MOVED = (HTTPStatus.MOVED_PERMANENTLY, HTTPStatus.TEMPORARY_REDIRECT, HTTPStatu
 
 
 def answer_for_error(label: str, error: BaseException) -> Answer:
-    """Sort an error from httpx, from urllib3, or from an SDK that wraps one. Its text may hold a URL, so is left out."""
+    """Sort an error from httpx, urllib3 or an SDK that wraps one. Its text may hold a URL, so it is left out."""
     if any(isinstance(link, _NEVER_LEFT) for link in _chain(error)):
         message = f"{label} could not be reached."
         return Answer(outcome=Outcome.FAILED, cause=Cause.TECHNICAL, message=message, unreachable=True)

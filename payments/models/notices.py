@@ -1,0 +1,37 @@
+from django.db import models
+from django.utils import timezone
+
+from payments import money
+
+
+class Receipt(models.Model):
+    """Proof that a piece of incoming news has been counted."""
+
+    source = models.CharField(max_length=80)
+    digest = models.UUIDField(help_text="Of the sender's id, which can be of any length.")
+    received_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        constraints = (models.UniqueConstraint(name="news_counts_once", fields=["source", "digest"]),)
+
+    def __str__(self) -> str:
+        return f"{self.source} {self.digest}"
+
+
+class Reversal(models.Model):
+    """A refund or chargeback from a webhook, kept until we know that its charge was captured."""
+
+    gateway = models.CharField(max_length=40)
+    charge_key = models.UUIDField(null=True, blank=True)
+    charge_reference = models.TextField(blank=True, db_collation="C")
+    charge_remote_id = models.TextField(blank=True, db_collation="C")
+    charge_other_id = models.TextField(blank=True, db_collation="C")
+    is_chargeback = models.BooleanField(default=False)
+    amount = money.amount_field(default=money.ZERO)
+    outcome = models.CharField(max_length=20, blank=True)
+    remote_id = models.CharField("gateway's id", max_length=255, blank=True)
+    message = models.TextField(blank=True)
+    received_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"{'Chargeback' if self.is_chargeback else 'Refund'} of {self.charge_remote_id}"

@@ -1,0 +1,29 @@
+import uuid
+
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.shortcuts import get_object_or_404, render
+from django.template.loader import render_to_string
+from django.utils import timezone
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_http_methods
+
+from payments import money
+from payments.models import Charge
+from payments.services.confirmations import begin_confirmation, finish_confirmation
+
+
+@never_cache
+@require_http_methods(["GET", "POST"])
+def confirm(request: HttpRequest, key: uuid.UUID) -> HttpResponse:
+    """Without parameters, the gateway's 3-D Secure fields. With them, the customer's return from the bank."""
+    charge = get_object_or_404(Charge.objects.exclude(return_url=""), key=key)
+    if params := request.POST or request.GET:
+        finish_confirmation(charge, params=params.dict(), now=timezone.now())
+        return HttpResponseRedirect(charge.return_url)
+    answer = begin_confirmation(charge)
+    context = {
+        "amount": money.display(charge.amount, charge.currency),
+        "return_url": charge.return_url,
+        "fields": render_to_string(answer.template, dict(answer.context), request) if answer else "",
+    }
+    return render(request, "payments/confirm.html", context)
