@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar
 
+from django.conf import settings
 from django.core.signals import setting_changed
 from django.dispatch import receiver
 from django.utils.module_loading import import_string
@@ -49,6 +50,11 @@ class Connector(ABC):
         """A harmless call with our credentials. DONE if they work."""
 
 
+def unset(*names: str) -> list[str]:
+    """Those of these settings that have no value."""
+    return [name for name in names if not getattr(settings, name)]
+
+
 @cache
 def load_connector(name: str, path: str | None) -> Any:
     if path is None:
@@ -56,6 +62,9 @@ def load_connector(name: str, path: str | None) -> Any:
     try:
         return import_string(path)(name)
     except ImportError as error:
+        if (error.name or "").lower() == name:
+            advice = f"pip install 'standing-order[{name}]'"
+            raise NotInstalledError(f"The “{name}” connector needs its library: {advice}.") from error
         raise NotInstalledError(f"The “{name}” connector cannot be loaded: {error}.") from error
 
 

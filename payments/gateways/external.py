@@ -14,7 +14,8 @@ from django.conf import settings
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from payments import http, money
-from payments.connectors import BadWebhookError, WebhookRequest
+from payments.addresses import absolute
+from payments.connectors import BadWebhookError, WebhookRequest, unset
 from payments.gateways.answers import (
     MALFORMED,
     Answered,
@@ -61,12 +62,9 @@ class ExternalGateway(Gateway):
         super().__init__(name)
         self.rate_limit = settings.EXTERNAL_GATEWAY_RATE_LIMIT or None
         self._prefix = urlsplit(settings.EXTERNAL_GATEWAY_URL).path.rstrip("/")
-        self._missing = [
-            key for key in ("EXTERNAL_GATEWAY_URL", "EXTERNAL_GATEWAY_SECRET") if not getattr(settings, key)
-        ]
 
     def missing_settings(self) -> list[str]:
-        return self._missing
+        return unset("EXTERNAL_GATEWAY_URL", "EXTERNAL_GATEWAY_SECRET")
 
     @answers_with(Answer)
     def check_connection(self) -> Answer:
@@ -87,7 +85,7 @@ class ExternalGateway(Gateway):
         if request.customer:
             body["customer"] = request.customer
         if request.return_url:
-            body["return_url"] = request.return_url
+            body["return_url"] = absolute(request.return_url)
         status, reply = self._send("/charges", request.key, body)
         if status in (HTTPStatus.NOT_FOUND, HTTPStatus.METHOD_NOT_ALLOWED):
             raise misconfigured(f"EXTERNAL_GATEWAY_URL has no /charges (HTTP {status}).")

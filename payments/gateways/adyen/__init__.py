@@ -1,0 +1,3 @@
+from payments.gateways.adyen.gateway import AdyenGateway
+
+__all__ = ["AdyenGateway"]

@@ -1,0 +1,162 @@
+"""Adyen's replies and webhooks, in our words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from payments.gateways.base import (
+    ChargeAnswer,
+    ChargebackNotice,
+    ChargeNotice,
+    MethodNotice,
+    Notice,
+    RefundNotice,
+    SavedMethod,
+    SetupNotice,
+    card_expiry,
+)
+from payments.gateways.networks import declined
+from payments.gateways.references import key_in
+from payments.gateways.units import Units
+from payments.outcomes import Answer, Cause, Outcome
+
+Json = Mapping[str, Any]
+
+SETUP_LABEL = "add-card"
+UNITS = Units(
+    no_decimals="CVE DJF GNF IDR JPY KMF KRW PYG RWF UGX VND VUV XAF XOF XPF",
+    three_decimals="BHD IQD JOD KWD LYD OMR TND",
+)
+# A reply has the refusal's code. A webhook has only its name.
+REFUSALS = {
+    "4": ("Acquirer Error", Cause.TECHNICAL),
+    "5": ("Blocked Card", Cause.HARD_DECLINE),
+    "6": ("Expired Card", Cause.EXPIRED_CARD),
+    "7": ("Invalid Amount", Cause.HARD_DECLINE),
+    "8": ("Invalid Card Number", Cause.CARD_ERROR),
+    "9": ("Issuer Unavailable", Cause.TECHNICAL),
+    "10": ("Not supported", Cause.HARD_DECLINE),
+    "11": ("3D Not Authenticated", Cause.AUTHENTICATION_REQUIRED),
+    "14": ("Acquirer Fraud", Cause.HARD_DECLINE),
+    "15": ("Cancelled", Cause.HARD_DECLINE),
+    "16": ("Shopper Cancelled", Cause.HARD_DECLINE),
+    "20": ("FRAUD", Cause.HARD_DECLINE),
+    "21": ("Not Submitted", Cause.TECHNICAL),
+    "22": ("FRAUD-CANCELLED", Cause.HARD_DECLINE),
+    "23": ("Transaction Not Permitted", Cause.HARD_DECLINE),
+    "24": ("CVC Declined", Cause.CARD_ERROR),
+    "25": ("Restricted Card", Cause.HARD_DECLINE),
+    "26": ("Revocation Of Auth", Cause.HARD_DECLINE),
+    "32": ("AVS Declined", Cause.CARD_ERROR),
+    "38": ("Authentication required", Cause.AUTHENTICATION_REQUIRED),
+    "39": ("RReq not received from DS", Cause.AUTHENTICATION_REQUIRED),
+    "42": ("3DS Authentication Error", Cause.AUTHENTICATION_REQUIRED),
+    "46": ("Transaction blocked by Adyen to prevent excessive retry fees", Cause.HARD_DECLINE),
+    "50": ("Token Revoked", Cause.HARD_DECLINE),
+}
+_CODES_BY_NAME = {name.lower(): code for code, (name, _) in REFUSALS.items()}
+_BRANDS = {"mc": "Mastercard", "paypal": ""}
+
+
+def read_payment(payment: Json, *, capture: bool, customer_present: bool) -> ChargeAnswer:
+    """By its result code: a refusal is HTTP 200 too."""
+    remote_id, action = payment.get("pspReference", ""), payment.get("action") or {}
+    match payment["resultCode"]:
+        case "Authorised":
+            held = payment.get("amount")
+            amount = UNITS.from_minor(held["value"], held["currency"]) if held else None
+            outcome = Outcome.CAPTURED if capture else Outcome.AUTHORIZED
+            return ChargeAnswer(outcome=outcome, remote_id=remote_id, amount=amount)
+        case "Received" | "Pending":
+            return ChargeAnswer(outcome=Outcome.PENDING, remote_id=remote_id)
+        case "Refused" | "Cancelled" | "Error" as result:
+            otherwise = Cause.TECHNICAL if result == "Error" else Cause.SOFT_DECLINE
+            brand = (payment.get("paymentMethod") or {}).get("brand")
+            return _refusal(payment, payment.get("refusalReason", result), brand, otherwise)
+        case "RedirectShopper" if customer_present and action.get("method") == "GET":
+            return ChargeAnswer(outcome=Outcome.ACTION_REQUIRED, remote_id=remote_id, action_url=action["url"])
+        case "RedirectShopper" | "IdentifyShopper" | "ChallengeShopper" | "PresentToShopper":
+            return _refusal(payment, "Authentication required", None, Cause.AUTHENTICATION_REQUIRED)
+    message = f"Adyen answered “{payment['resultCode']}”. Look at the payment in the Customer Area."
+    return ChargeAnswer(outcome=Outcome.UNKNOWN, remote_id=remote_id, message=message)
+
+
+def read_method(stored: Json, shopper: str) -> SavedMethod:
+    year, brand = stored.get("expiryYear") or "", stored.get("brand") or ""
+    return SavedMethod(
+        token=stored["id"],
+        customer=shopper,
+        kind="paypal" if stored.get("type") == "paypal" else "card",
+        brand=_BRANDS.get(brand, brand.title()),
+        last4=stored.get("lastFour") or "",
+        expires_on=card_expiry(f"20{year}" if len(year) == 2 else year, stored.get("expiryMonth")),
+    )
+
+
+def read_item(item: Json) -> Notice | None:
+    event, succeeded, reason = item["eventCode"], item["success"] == "true", item.get("reason") or ""
+    reference = item.get("merchantReference") or ""
+    payment_id = item.get("originalReference") or item["pspReference"]
+    about: dict[str, Any] = {
+        "id": f"{event}:{item['pspReference']}:{item['success']}",
+        "charge_key": key_in(reference),
+        "charge_remote_id": payment_id,
+    }
+
+    def result(outcome: Outcome, cause: Cause | None = None) -> ChargeAnswer:
+        return ChargeAnswer(outcome=outcome, cause=cause, remote_id=payment_id, message=reason if cause else "")
+
+    def refund(outcome: Outcome) -> RefundNotice:
+        amount = UNITS.from_minor(item["amount"]["value"], item["amount"]["currency"])
+        answer = Answer(outcome=outcome, remote_id=item["pspReference"], message=reason)
+        return RefundNotice(**about, answer=answer, amount=amount, refund_key=key_in(reference))
+
+    match event, succeeded:
+        case "AUTHORISATION", _ if reference.startswith(f"{SETUP_LABEL}/"):
+            return SetupNotice(id=about["id"], setup_key=key_in(reference))
+        case "AUTHORISATION", True:
+            return ChargeNotice(**about, answer=result(Outcome.AUTHORIZED), captures_itself=True)
+        case "AUTHORISATION", False:
+            return ChargeNotice(**about, answer=_refusal(item, reason, item.get("paymentMethod"), Cause.SOFT_DECLINE))
+        case "CAPTURE", True:
+            return ChargeNotice(**about, answer=result(Outcome.CAPTURED))
+        case ("CAPTURE", False) | ("CAPTURE_FAILED", True):
+            return ChargeNotice(**about, answer=result(Outcome.FAILED, Cause.TECHNICAL))
+        case "CANCEL_OR_REFUND", True if (item.get("additionalData") or {}).get("modification.action") == "refund":
+            return refund(Outcome.DONE)
+        case "CANCELLATION" | "TECHNICAL_CANCEL" | "CANCEL_OR_REFUND" | "EXPIRE" | "OFFER_CLOSED", True:
+            return ChargeNotice(**about, answer=result(Outcome.VOIDED))
+        case "REFUND", True:
+            return refund(Outcome.DONE)
+        case ("REFUND", False) | ("REFUND_FAILED" | "REFUNDED_REVERSED", True):
+            return refund(Outcome.FAILED)
+        case "NOTIFICATION_OF_CHARGEBACK" | "CHARGEBACK" | "SECOND_CHARGEBACK", True:
+            return ChargebackNotice(**about, reason=reason)
+    return None
+
+
+def read_token_event(event: Json) -> Notice | None:
+    token, shopper = event["data"]["storedPaymentMethodId"], event["data"]["shopperReference"]
+    notice_id = f"{event['type']}:{event['eventId']}:{token}"
+    match event["type"]:
+        case "recurring.token.created" | "recurring.token.alreadyExisting":
+            return SetupNotice(id=notice_id, setup_key=shopper)
+        case "recurring.token.updated":
+            return MethodNotice(id=notice_id, method=SavedMethod(token=token, customer=shopper))
+        case "recurring.token.disabled":
+            return MethodNotice(id=notice_id, method=SavedMethod(token=token), removed=True)
+    return None
+
+
+def _refusal(source: Json, reason: str, brand: str | None, otherwise: Cause) -> ChargeAnswer:
+    extra = source.get("additionalData") or {}
+    code = source.get("refusalReasonCode") or _CODES_BY_NAME.get(reason.lower(), "")
+    return declined(
+        REFUSALS[code][1] if code in REFUSALS else otherwise,
+        code=code,
+        message=reason,
+        remote_id=source.get("pspReference", ""),
+        # Only Mastercard sends merchant advice.
+        brand=brand or extra.get("paymentMethod") or ("mc" if extra.get("merchantAdviceCode") else None),
+        advice_code=extra.get("merchantAdviceCode"),
+        response_code=extra.get("refusalReasonRaw"),
+    )

@@ -1,0 +1,3 @@
+from payments.gateways.braintree.gateway import BraintreeGateway
+
+__all__ = ["BraintreeGateway"]

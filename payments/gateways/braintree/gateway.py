@@ -1,0 +1,286 @@
+import hashlib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+from functools import cached_property
+from typing import Any
+from urllib.parse import parse_qsl
+
+from braintree import TransactionSearch
+from braintree.exceptions import InvalidSignatureError, NotFoundError
+from django.conf import settings
+from django.utils import timezone
+
+from payments.addresses import confirmation_url
+from payments.connectors import BadWebhookError, WebhookRequest, unset
+from payments.gateways.answers import (
+    MALFORMED,
+    Answered,
+    after_capture,
+    after_void,
+    answers_with,
+    failure,
+    misconfigured,
+    undecided,
+)
+from payments.gateways.base import (
+    ChargeAnswer,
+    ChargeRequest,
+    Gateway,
+    Notice,
+    RefundRequest,
+    SetupAnswer,
+    SetupRequest,
+)
+from payments.gateways.braintree.client import LABEL, connect, sorted_errors
+from payments.gateways.braintree.reading import (
+    SET_UP_FAULTS,
+    UNITS,
+    read_method,
+    read_notification,
+    read_refund,
+    read_sale,
+    text,
+)
+from payments.gateways.references import keyed_reference
+from payments.outcomes import Answer, Cause, Outcome
+
+# 3-D Secure ends in a second sale, made from our confirmation page. The first one's decline counts as the result only
+# well after that page has closed, so that nothing is charged once we have said that nothing was.
+CONFIRM_WITHIN = timedelta(minutes=15)
+GIVE_UP_AFTER = timedelta(minutes=25)
+
+_KEY_IN_USE = {"915232", "915233", "915234", "915235"}
+_KEYS_NOT_ALLOWED = "915231"
+_BAD_MERCHANT_ACCOUNT = {"91513", "91514"}
+_BAD_METHOD = {"91508", "91517", "91518", "91564", "91565", "91577"}
+_NOT_SETTLED = {"91506", "91574"}
+_CUSTOMER_EXISTS = "91609"
+
+
+class BraintreeGateway(Gateway):
+    label = LABEL
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.rate_limit = settings.BRAINTREE_RATE_LIMIT or None
+        self.key_lifetime = timedelta(days=29 if settings.BRAINTREE_REQUEST_KEYS else 0)
+
+    def missing_settings(self) -> list[str]:
+        return unset(
+            "BRAINTREE_MERCHANT_ID", "BRAINTREE_PUBLIC_KEY", "BRAINTREE_PRIVATE_KEY", "BRAINTREE_MERCHANT_ACCOUNTS"
+        )
+
+    @answers_with(Answer)
+    @sorted_errors()
+    def check_connection(self) -> Answer:
+        for currency, account in settings.BRAINTREE_MERCHANT_ACCOUNTS.items():
+            try:
+                actual = self._sdk.merchant_account.find(account).currency_iso_code
+            except NotFoundError:
+                raise misconfigured(f"Braintree has no merchant account “{account}”.") from None
+            if actual != currency:
+                raise misconfigured(f"The merchant account “{account}” charges in {actual}, not {currency}.")
+        return Answer(outcome=Outcome.DONE)
+
+    @answers_with(ChargeAnswer)
+    @sorted_errors()
+    def charge(self, request: ChargeRequest) -> ChargeAnswer:
+        source = {} if request.return_url else {"transaction_source": "recurring"}
+        answer = self._sell(request, request.key, payment_method_token=request.token, **source)
+        if answer.code in SET_UP_FAULTS.split():
+            return replace(answer, outcome=Outcome.MISCONFIGURED, cause=None)
+        return _or_confirmation(request, answer)
+
+    @answers_with(ChargeAnswer)
+    @sorted_errors()
+    def look_up(self, request: ChargeRequest) -> ChargeAnswer:
+        # The id of a sale that was declined for want of 3-D Secure says nothing of the sale that followed it.
+        if request.remote_id:
+            known = read_sale(self._sdk.transaction.find(request.remote_id))
+            if known.cause is not Cause.AUTHENTICATION_REQUIRED:
+                return known
+        found = self._sdk.transaction.search(TransactionSearch.order_id == _order_id(request))
+        sales = [read_sale(sale) for sale in found if sale.type == "sale"]
+        if not sales:
+            return ChargeAnswer(outcome=Outcome.NOT_FOUND)
+        best = min(
+            sales, key=lambda sale: (sale.outcome is Outcome.FAILED, sale.cause is Cause.AUTHENTICATION_REQUIRED)
+        )
+        return _or_confirmation(request, best) if len(sales) == 1 else best
+
+    @answers_with(ChargeAnswer)
+    @sorted_errors()
+    def capture(self, request: ChargeRequest) -> ChargeAnswer:
+        state = self.look_up(request)
+        if state.outcome is Outcome.AUTHORIZED:
+            state = _state_after(self._sdk.transaction.submit_for_settlement(state.remote_id))
+        return after_capture(state)
+
+    @answers_with(ChargeAnswer)
+    @sorted_errors()
+    def void(self, request: ChargeRequest) -> ChargeAnswer:
+        state = self.look_up(request)
+        if state.outcome is Outcome.AUTHORIZED:
+            state = _state_after(self._sdk.transaction.void(state.remote_id))
+        return after_void(state)
+
+    @answers_with(Answer)
+    @sorted_errors()
+    def refund(self, request: RefundRequest) -> Answer:
+        transactions, order_id = self._sdk.transaction, keyed_reference("refund", request.key)
+        if request.remote_id:
+            return read_refund(transactions.find(request.remote_id))
+        try:
+            sale = transactions.find(request.charge.remote_id)
+        except NotFoundError:
+            raise failure(Cause.TECHNICAL, "Braintree does not know this payment.") from None
+        # The sale lists its refunds at once, which a search may not. So no request key is needed, nor ever runs out.
+        for credit in map(transactions.find, sale.refund_ids):
+            if text(credit, "order_id") == order_id:
+                return read_refund(credit)
+        amount = UNITS.to_major(request.amount, request.charge.currency)
+        result = transactions.refund(sale.id, {"amount": amount, "order_id": order_id})
+        if result.transaction and result.transaction.id != sale.id:
+            return read_refund(result.transaction)
+        if _codes(result) & _NOT_SETTLED and read_sale(sale).outcome in (Outcome.CAPTURED, Outcome.PENDING):
+            return Answer(outcome=Outcome.PENDING, message="Braintree can refund it once it has settled, overnight.")
+        raise _refusal(result)
+
+    @answers_with(SetupAnswer)
+    @sorted_errors()
+    def begin_setup(self, request: SetupRequest) -> SetupAnswer:
+        customer = request.customer or request.wallet
+        created = self._sdk.customer.create({"id": customer})
+        if not created.is_success and _CUSTOMER_EXISTS not in _codes(created):
+            raise _refusal(created)
+        context = {"client_token": self._client_token(request.currency), "return_url": request.return_url}
+        return SetupAnswer(
+            outcome=Outcome.DONE, customer=customer, template="payments/braintree_card.html", context=context
+        )
+
+    @answers_with(SetupAnswer)
+    @sorted_errors()
+    def finish_setup(self, request: SetupRequest, params: Mapping[str, str]) -> SetupAnswer:
+        # We name the token, so that the card can be found again if a reply is lost.
+        with suppress(NotFoundError):
+            return SetupAnswer(outcome=Outcome.DONE, method=read_method(self._sdk.payment_method.find(request.key)))
+        if not params.get("nonce"):
+            raise failure(Cause.CARD_ERROR, "No card was entered.")
+        result = self._sdk.payment_method.create(
+            {
+                "customer_id": request.customer,
+                "token": request.key,
+                "payment_method_nonce": params["nonce"],
+                "options": {"verify_card": True, "verification_merchant_account_id": _account(request.currency)},
+            }
+        )
+        if not result.is_success:
+            raise failure(Cause.CARD_ERROR, result.message)
+        return SetupAnswer(outcome=Outcome.DONE, method=read_method(result.payment_method))
+
+    @answers_with(SetupAnswer)
+    @sorted_errors()
+    def begin_confirmation(self, request: ChargeRequest) -> SetupAnswer:
+        if _age(request) > CONFIRM_WITHIN or self.look_up(request).outcome is not Outcome.ACTION_REQUIRED:
+            return SetupAnswer(outcome=Outcome.NOT_FOUND)
+        nonce = self._sdk.payment_method_nonce.create(request.token).payment_method_nonce
+        context = {
+            "client_token": self._client_token(request.currency),
+            "nonce": nonce.nonce,
+            "bin": nonce.details["bin"],
+            "amount": str(UNITS.to_major(request.amount, request.currency)),
+        }
+        return SetupAnswer(outcome=Outcome.DONE, template="payments/braintree_confirm.html", context=context)
+
+    @answers_with(ChargeAnswer)
+    @sorted_errors()
+    def finish_confirmation(self, request: ChargeRequest, params: Mapping[str, str]) -> ChargeAnswer:
+        state = self.look_up(request)
+        if state.outcome is not Outcome.ACTION_REQUIRED:
+            return state
+        if not params.get("nonce") or _age(request) > CONFIRM_WITHIN:
+            raise failure(Cause.AUTHENTICATION_REQUIRED, "The customer did not confirm with their bank in time.")
+        return self._sell(request, f"{request.key}-confirmed", payment_method_nonce=params["nonce"])
+
+    def read_webhook(self, request: WebhookRequest) -> list[Notice]:
+        try:
+            form = dict(parse_qsl(request.body.decode()))
+            notification = self._sdk.webhook_notification.parse(form["bt_signature"], form["bt_payload"])
+            # Notifications have no id of their own.
+            notice = read_notification(notification, hashlib.sha256(form["bt_payload"].strip().encode()).hexdigest())
+        except (InvalidSignatureError, *MALFORMED) as error:
+            raise BadWebhookError("The signature is wrong, or the body is not a Braintree notification.") from error
+        return [notice] if notice else []
+
+    def _sell(self, request: ChargeRequest, key: str, **payment: str) -> ChargeAnswer:
+        options: dict[str, object] = {"submit_for_settlement": request.capture}
+        if "payment_method_nonce" in payment:
+            options["three_d_secure"] = {"required": True}
+        result = self._sdk.transaction.sale(
+            {
+                "amount": UNITS.to_major(request.amount, request.currency),
+                "merchant_account_id": _account(request.currency),
+                "order_id": _order_id(request),
+                "options": options,
+                **payment,
+                **({"api_request_key": key} if self.key_lifetime else {}),
+            }
+        )
+        if not result.transaction:
+            raise _refusal(result)
+        answer = read_sale(result.transaction)
+        if answer.code == "duplicate":
+            raise undecided("Braintree has just taken a payment like this one.")
+        return answer
+
+    def _client_token(self, currency: str) -> str:
+        return str(self._sdk.client_token.generate({"merchant_account_id": _account(currency)}))
+
+    @cached_property
+    def _sdk(self) -> Any:
+        return connect()
+
+
+def _account(currency: str) -> str:
+    """A sale names no currency: the merchant account decides it, so the default account must never stand in."""
+    if currency not in settings.BRAINTREE_MERCHANT_ACCOUNTS:
+        raise misconfigured(f"BRAINTREE_MERCHANT_ACCOUNTS names no merchant account for {currency}.")
+    return str(settings.BRAINTREE_MERCHANT_ACCOUNTS[currency])
+
+
+def _order_id(request: ChargeRequest) -> str:
+    return keyed_reference(request.reference, request.key)
+
+
+def _age(request: ChargeRequest) -> timedelta:
+    return timezone.now() - request.created_at
+
+
+def _or_confirmation(request: ChargeRequest, answer: ChargeAnswer) -> ChargeAnswer:
+    if answer.cause is Cause.AUTHENTICATION_REQUIRED and request.return_url and _age(request) < GIVE_UP_AFTER:
+        return ChargeAnswer(outcome=Outcome.ACTION_REQUIRED, action_url=confirmation_url(request.key))
+    return answer
+
+
+def _state_after(result: Any) -> ChargeAnswer:
+    if not result.transaction:
+        raise undecided(result.message)
+    return read_sale(result.transaction)
+
+
+def _codes(result: Any) -> set[str]:
+    return {error.code for error in result.errors.deep_errors}
+
+
+def _refusal(result: Any) -> Answered:
+    codes = _codes(result)
+    if codes & _KEY_IN_USE:
+        return undecided(result.message)
+    if _KEYS_NOT_ALLOWED in codes:
+        return misconfigured("This Braintree account has no request keys: unset BRAINTREE_REQUEST_KEYS.")
+    if codes & _BAD_MERCHANT_ACCOUNT:
+        return misconfigured(result.message)
+    cause = Cause.CARD_ERROR if codes & _BAD_METHOD else Cause.TECHNICAL
+    return failure(cause, result.message, code=min(codes, default=""))

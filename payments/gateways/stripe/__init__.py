@@ -1,0 +1,3 @@
+from payments.gateways.stripe.gateway import StripeGateway
+
+__all__ = ["StripeGateway"]

@@ -1,0 +1,219 @@
+import json
+from collections.abc import Callable, Mapping
+from datetime import timedelta
+from functools import cached_property
+from http import HTTPStatus
+from typing import Any
+
+import stripe
+from django.conf import settings
+
+from payments import http
+from payments.addresses import absolute, with_query
+from payments.connectors import BadWebhookError, WebhookRequest, unset
+from payments.gateways.answers import MALFORMED, Answered, after_capture, after_void, answers_with, failure, undecided
+from payments.gateways.base import (
+    ChargeAnswer,
+    ChargeRequest,
+    Gateway,
+    Notice,
+    RefundRequest,
+    SetupAnswer,
+    SetupRequest,
+)
+from payments.gateways.stripe.reading import (
+    OUR_KEY,
+    UNITS,
+    Json,
+    our_key,
+    read_decline,
+    read_event,
+    read_intent,
+    read_method,
+    read_refund,
+)
+from payments.outcomes import Answer, Cause, Outcome
+
+stripe.enable_telemetry = False
+
+_CLOCK_MARGIN = timedelta(days=1)
+
+
+class StripeGateway(Gateway):
+    label = "Stripe"
+    key_lifetime = timedelta(hours=23)
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.rate_limit = settings.STRIPE_RATE_LIMIT or None
+
+    def missing_settings(self) -> list[str]:
+        return unset("STRIPE_SECRET_KEY", "STRIPE_WEBHOOK_SECRET")
+
+    @answers_with(Answer)
+    def check_connection(self) -> Answer:
+        self._insist(self._api.payment_intents.list, {"limit": 1})
+        return Answer(outcome=Outcome.DONE)
+
+    @answers_with(ChargeAnswer)
+    def charge(self, request: ChargeRequest) -> ChargeAnswer:
+        if not request.customer:
+            raise failure(Cause.CARD_ERROR, "Not sent: Stripe needs the id of the customer who saved this method.")
+        params = {
+            "amount": UNITS.to_minor(request.amount, request.currency),
+            "currency": request.currency.lower(),
+            "customer": request.customer,
+            "payment_method": request.token,
+            "confirm": True,
+            "capture_method": "automatic" if request.capture else "manual",
+            "description": request.reference,
+            "metadata": {OUR_KEY: request.key},
+            "expand": ["latest_charge"],
+            **({"return_url": absolute(request.return_url)} if request.return_url else {"off_session": True}),
+        }
+        reply = self._send(self._api.payment_intents.create, params, key=request.key)
+        if (error := reply.get("error")) is None:
+            return read_intent(reply)
+        if error["type"] == "card_error":
+            return read_decline(error, error.get("payment_intent") or {})
+        raise _refusal(error)
+
+    @answers_with(ChargeAnswer)
+    def look_up(self, request: ChargeRequest) -> ChargeAnswer:
+        intent = self._find_intent(request)
+        return read_intent(intent) if intent else ChargeAnswer(outcome=Outcome.NOT_FOUND)
+
+    @answers_with(ChargeAnswer)
+    def capture(self, request: ChargeRequest) -> ChargeAnswer:
+        return after_capture(self._change(request, self._api.payment_intents.capture))
+
+    @answers_with(ChargeAnswer)
+    def void(self, request: ChargeRequest) -> ChargeAnswer:
+        return after_void(self._change(request, self._api.payment_intents.cancel))
+
+    @answers_with(Answer)
+    def refund(self, request: RefundRequest) -> Answer:
+        charge = request.charge
+        if not charge.remote_id:
+            raise failure(Cause.TECHNICAL, "Stripe's id for this payment is not known.")
+        target = {"payment_intent" if charge.remote_id.startswith("pi_") else "charge": charge.remote_id}
+        # Stripe forgets a key after a day, but keeps the metadata.
+        refund = self._find_ours(self._api.refunds.list, target, request.key)
+        if refund is None:
+            amount = UNITS.to_minor(request.amount, charge.currency)
+            params = {**target, "amount": amount, "metadata": {OUR_KEY: request.key}}
+            refund = self._insist(self._api.refunds.create, params, key=request.key)
+        return read_refund(refund)
+
+    @answers_with(SetupAnswer)
+    def begin_setup(self, request: SetupRequest) -> SetupAnswer:
+        customer = request.customer
+        if not customer or not self._send(self._api.customers.retrieve, customer).get("created"):
+            new = {"metadata": {"standing_order_wallet": request.wallet}}
+            customer = self._insist(self._api.customers.create, new, key=f"{request.key}-customer")["id"]
+        params = {
+            "mode": "setup",
+            "customer": customer,
+            "currency": request.currency.lower(),
+            "allowed_payment_method_types": ["card", "paypal"],
+            "metadata": {OUR_KEY: request.key},
+            "success_url": request.return_url,
+            "cancel_url": with_query(request.return_url, cancelled="1"),
+        }
+        session = self._insist(self._api.checkout.sessions.create, params, key=request.key)
+        return SetupAnswer(
+            outcome=Outcome.DONE, remote_id=session["id"], customer=customer, redirect_url=session["url"]
+        )
+
+    @answers_with(SetupAnswer)
+    def finish_setup(self, request: SetupRequest, params: Mapping[str, str]) -> SetupAnswer:
+        expand = {"expand": ["setup_intent.payment_method"]}
+        session = self._insist(self._api.checkout.sessions.retrieve, request.remote_id, expand)
+        intent = session.get("setup_intent") or {}
+        if intent.get("status") == "succeeded":
+            return SetupAnswer(outcome=Outcome.DONE, method=read_method(intent["payment_method"]))
+        if session["status"] == "expired" or params.get("cancelled"):
+            raise failure(Cause.CARD_ERROR, "The customer left Stripe's page without saving a card.")
+        return SetupAnswer(outcome=Outcome.PENDING)
+
+    def read_webhook(self, request: WebhookRequest) -> list[Notice]:
+        signature, secret = request.headers.get("Stripe-Signature", ""), settings.STRIPE_WEBHOOK_SECRET
+        try:
+            body = request.body.decode()
+            stripe.WebhookSignature.verify_header(body, signature, secret, stripe.Webhook.DEFAULT_TOLERANCE)
+            notice = read_event(json.loads(body))
+        except (stripe.SignatureVerificationError, *MALFORMED) as error:
+            raise BadWebhookError("The signature is wrong or old, or the body is not a Stripe event.") from error
+        return [notice] if notice else []
+
+    def _find_intent(self, request: ChargeRequest) -> Json | None:
+        if request.remote_id:
+            reply = self._send(self._api.payment_intents.retrieve, request.remote_id, {"expand": ["latest_charge"]})
+            if "error" in reply:
+                raise undecided(f"Stripe does not know the payment {request.remote_id}. Is this the right account?")
+            return reply
+        if not request.customer:
+            return None
+        # A list, since a search can lag by an hour.
+        since = int((request.created_at - _CLOCK_MARGIN).timestamp())
+        params = {"customer": request.customer, "created": {"gte": since}, "expand": ["data.latest_charge"]}
+        return self._find_ours(self._api.payment_intents.list, params, request.key)
+
+    def _find_ours(self, method: Callable[..., Any], params: Json, key: str) -> Json | None:
+        after: Json = {}
+        while True:
+            page = self._send(method, {**params, **after, "limit": 100})
+            if page.get("error", {}).get("code") == "resource_missing":
+                return None
+            found: Json | None = next((item for item in page["data"] if our_key(item) == key), None)
+            if found or not page["has_more"]:
+                return found
+            after = {"starting_after": page["data"][-1]["id"]}
+
+    def _change(self, request: ChargeRequest, method: Callable[..., Any]) -> ChargeAnswer:
+        intent_id = request.remote_id or (self._find_intent(request) or {}).get("id")
+        if not intent_id:
+            return ChargeAnswer(outcome=Outcome.NOT_FOUND)
+        # No key of ours: a payment can be captured or cancelled only once, and a key would replay a 500 for a day.
+        reply = self._send(method, intent_id, {})
+        return self.look_up(request) if "error" in reply else read_intent(reply)
+
+    def _insist(self, method: Callable[..., Any], *args: object, key: str = "") -> Json:
+        reply = self._send(method, *args, key=key)
+        if "error" in reply:
+            raise _refusal(reply["error"])
+        return reply
+
+    def _send(self, method: Callable[..., Any], *args: object, key: str = "") -> Json:
+        """The object, or for a definite refusal `{"error": ...}`."""
+        try:
+            return dict(method(*args, options={"idempotency_key": key} if key else {}).to_dict())
+        except stripe.StripeError as error:
+            if error.http_status is None:
+                raise Answered(http.answer_for_error(self.label, error)) from None
+            if answer := http.answer_for_status(self.label, error.http_status, error.headers or {}):
+                raise Answered(answer) from None
+            if error.http_status == HTTPStatus.CONFLICT or isinstance(error, stripe.IdempotencyError):
+                raise undecided("Stripe already has a request under this key.") from None
+            body: Any = error.json_body
+            return {"error": body["error"]}
+
+    @cached_property
+    def _api(self) -> Any:
+        client = stripe.StripeClient(
+            settings.STRIPE_SECRET_KEY,
+            base_addresses={"api": settings.STRIPE_API_URL} if settings.STRIPE_API_URL else {},
+            max_network_retries=0,
+            http_client=stripe.RequestsClient(timeout=(http.CONNECT_SECONDS, settings.GATEWAY_TIMEOUT)),
+        )
+        return client.v1
+
+
+def _refusal(error: Json) -> Answered:
+    code, message = error.get("code") or "", error.get("message") or "Stripe refused the request."
+    if code in ("account_invalid", "testmode_charges_only"):
+        return Answered(Answer(outcome=Outcome.MISCONFIGURED, code=code, message=message))
+    if error.get("param") in ("customer", "payment_method") or code.startswith("payment_method_"):
+        return failure(Cause.CARD_ERROR, message, code=code)
+    is_about_amount = error.get("param") in ("amount", "currency")
+    return failure(Cause.PLATFORM_ERROR if is_about_amount else Cause.TECHNICAL, message, code=code)
