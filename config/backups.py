@@ -23,7 +23,7 @@ def back_up(*, file: Path) -> None:
         raise Refused("The database is empty, so check DATA_DIR and DATABASE_URL.")
     try:
         with tempfile.NamedTemporaryFile(dir=file.parent, prefix=".backup-") as draft:
-            dump = _client("pg_dump", "--format=custom", stdout=draft, stderr=subprocess.PIPE)
+            dump = _client("pg_dump", "--format=custom", f"--file={draft.name}", stderr=subprocess.PIPE)
             _, errors = dump.communicate()
             if dump.returncode:
                 raise Refused(f"The backup failed: {_first_line(errors)}.")

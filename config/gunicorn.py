@@ -1,8 +1,12 @@
 """The web server's settings: `gunicorn config.wsgi --config python:config.gunicorn`."""
 
-import os
+from django.conf import settings
 
-workers = int(os.environ.get("WEB_CONCURRENCY") or 2)
+from config.errors import load_settings
+
+load_settings()
+
+workers = settings.WEB_PROCESSES
 worker_class = "gthread"
 threads = 8
 preload_app = True

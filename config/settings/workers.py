@@ -1,4 +1,4 @@
-"""Celery and the sweeps."""
+"""The web server, Celery and the sweeps."""
 
 from importlib.util import find_spec
 
@@ -6,6 +6,7 @@ from config import schedule
 from config.settings.environment import number, refuse, text, url
 from config.settings.site import DATA_DIR
 
+WEB_PROCESSES = number("WEB_PROCESSES", 2, most=256)
 SWEEP_BATCH_SIZE = number("SWEEP_BATCH_SIZE", 512, most=10_000)
 
 CELERY_BROKER_URL = text("CELERY_BROKER_URL", "filesystem://localhost")

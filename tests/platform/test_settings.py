@@ -72,7 +72,7 @@ def test_an_unreachable_database_is_one_sentence(embedded_env, manage):
     assert "hunter2" not in sentence
 
 
-@pytest.mark.parametrize("command", [["changepassword", "admin"], ["export_subscriptions"]])
+@pytest.mark.parametrize("command", [["changepassword", "admin"], ["sweep"]])
 def test_an_unmigrated_database_is_one_sentence(manage, command):
     with scratch_database(migrated=False) as name:
         assert "migrate` first" in refusal(manage(*command, env=environment_for(name)))

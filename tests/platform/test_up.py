@@ -9,10 +9,19 @@ from contextlib import contextmanager
 import httpx
 import psutil
 import pytest
+from django.core.management import CommandError
 
+from config.launcher import processes
 from config.launcher.options import prepare_environment
 from tests.databases import ROOT
 from tests.platform.helpers import free_port, has_ended, refusal, wait_for
+
+STUBBORN = """
+import pathlib, signal
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+pathlib.Path(__file__).with_suffix(".ready").touch()
+signal.pause()
+"""
 
 
 @contextmanager
@@ -48,13 +57,23 @@ def test_a_new_store_starts_lets_the_admin_in_and_stops_whole(embedded_env, data
         wait_for(lambda: all(map(has_ended, started)))
 
 
-def test_when_a_child_dies_everything_stops_and_says_why(command_env, tmp_path):
-    with running(command_env, tmp_path / "log") as (up, started):
-        next(child for child in started if "beat" in child.cmdline()).kill()
+def test_a_child_that_dies_is_named_and_one_that_will_not_stop_is_killed(monkeypatch, tmp_path):
+    (tmp_path / "stubborn.py").write_text(STUBBORN)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setattr(processes, "STOP_SECONDS", 0.1)
+    supervisor = processes.Supervisor()
+    try:
+        supervisor.start("worker", ["stubborn"])
+        supervisor.start("scheduler", ["no_such_module"])
+        supervisor.children["scheduler"].wait()
+        wait_for((tmp_path / "stubborn.ready").exists)
 
-        assert up.wait() == 1
-        wait_for(lambda: all(map(has_ended, started)))
-    assert "The scheduler ended with signal 9" in (tmp_path / "log").read_text()
+        with pytest.raises(CommandError, match="The scheduler ended with exit code 1"):
+            supervisor.check()
+    finally:
+        supervisor.stop()
+
+    assert supervisor.children["worker"].returncode == -signal.SIGKILL
 
 
 def test_a_port_in_use_is_refused_before_the_database_is_made(embedded_env, data_dir, manage):
