@@ -6,6 +6,7 @@ from typing import Any
 from django.contrib import messages
 from django.db.models import Q, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
+from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils.formats import localize
 from django.utils.html import format_html, format_html_join
@@ -39,6 +40,11 @@ def find(model_admin: ModelAdmin, request: HttpRequest, object_id: str) -> Any:
     return row
 
 
+def badge(text: object, colour: str = "") -> str:
+    """Unfold's own `display(label=...)` works in lists only."""
+    return render_to_string("unfold/helpers/label.html", {"text": text, "variant": colour})
+
+
 def as_json(value: object) -> str:
     return format_html('<pre class="so-plain">{}</pre>', json.dumps(value, indent=2, ensure_ascii=False))
 
@@ -51,7 +57,8 @@ def go_to(url: str) -> HttpResponse:
 def links_of(row: References) -> str:
     named = ((_("Customer"), row.customer), (_("Subscription"), row.subscription), (_("Order"), row.order))
     links = ((reverse("admin:open_record", args=[public_id]), label) for label, public_id in named if public_id)
-    return format_html_join(mark_safe(" · "), '<a href="{}" class="text-link">{}</a>', links) or "-"
+    joined = format_html_join(mark_safe(" · "), '<a href="{}" class="text-link">{}</a>', links)
+    return format_html("<span>{}</span>", joined or "-")
 
 
 def naming(public_id: str) -> Q:
@@ -81,9 +88,9 @@ class RecordAdmin(ModelAdmin):
 
 
 class OutgoingAdmin(RecordAdmin):
-    @display(description=gettext_lazy("Status"), label=STATUS_COLOURS)
-    def state(self, row: Outgoing) -> tuple[str, str]:
-        return row.status, row.get_status_display()
+    @display(description=gettext_lazy("Status"))
+    def state(self, row: Outgoing) -> str:
+        return badge(row.get_status_display(), STATUS_COLOURS.get(Status(row.status), ""))
 
     @display(description=gettext_lazy("Next try"))
     def next_try(self, row: Outgoing) -> str:

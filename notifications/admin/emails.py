@@ -35,7 +35,7 @@ class EmailAdmin(ResendingAdmin):
     list_filter = ("status", KindFilter)
     search_fields = ("to",)
     search_help_text = _("An email address, or an ID")
-    fields = (("recipient", "state", "concerns"), ("queued_at", "sent_at", "next_try"))
+    fields = (("recipient", "concerns"), ("state", "next_try"), ("queued_at", "sent_at"))
     list_before_template = "admin/notifications/mail_notice.html"
     change_form_before_template = "admin/notifications/email_notice.html"
     change_form_after_template = "admin/notifications/letter.html"

@@ -13,7 +13,7 @@ from unfold.admin import ModelAdmin
 from unfold.decorators import action, display
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
-from notifications.admin.base import RecordAdmin, ResendingAdmin, actor_of, as_json, find, go_to, moment
+from notifications.admin.base import RecordAdmin, ResendingAdmin, actor_of, as_json, badge, find, go_to, moment
 from notifications.catalogue import TOPICS
 from notifications.common.errors import Refused
 from notifications.models import WebhookDelivery, WebhookEndpoint
@@ -58,20 +58,24 @@ class EndpointAdmin(ModelAdmin):
     def get_fields(self, request: HttpRequest, obj: WebhookEndpoint | None = None) -> tuple[Any, ...]:
         if obj is None:
             return ("url", "description", "topics")
-        standing = ("health", "log", "trouble") if obj.failures else ("health", "log")
+        standing = ("health", "trouble", "log") if obj.failures else ("health", "log")
         if not self.has_change_permission(request):
-            return (standing, "url", "description", "topic_list")
-        return (standing, "url", "description", "enabled", "signing_secret", "topics")
+            return (*standing, "url", "description", "topic_list")
+        return (*standing, "url", "description", "enabled", "signing_secret", "topics")
+
+    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+        # Django filters on any column by default, and `secret__startswith` would spell the secret out.
+        return lookup.partition("__")[0] == "enabled"
 
     @display(description=_("Topics"))
     def topic_list(self, endpoint: WebhookEndpoint) -> str:
         return ", ".join(endpoint.topics)
 
-    @display(description=_("Health"), label={"ok": "success", "failing": "warning", "off": "danger"})
-    def health(self, endpoint: WebhookEndpoint) -> tuple[str, object]:
+    @display(description=_("Health"))
+    def health(self, endpoint: WebhookEndpoint) -> str:
         if not endpoint.enabled:
-            return "off", _("Switched off")
-        return ("failing", _("Failing")) if endpoint.failures else ("ok", _("On"))
+            return badge(_("Switched off"), "danger")
+        return badge(_("Failing"), "warning") if endpoint.failures else badge(_("On"), "success")
 
     @display(description=_("Trouble"))
     def trouble(self, endpoint: WebhookEndpoint) -> str:
@@ -149,7 +153,7 @@ class DeliveryAdmin(ResendingAdmin):
     list_select_related = ("event", "endpoint")
     search_fields = ("event__public_id__exact",)
     search_help_text = _("An event's ID")
-    fields = (("event", "endpoint", "state"), ("queued_at", "sent_at", "next_try"), "body")
+    fields = ("event", "endpoint", ("state", "next_try"), ("queued_at", "sent_at"), "body")
     change_form_after_template = "admin/notifications/tries.html"
 
     def resend(self, delivery: WebhookDelivery) -> None:

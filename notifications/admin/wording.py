@@ -13,7 +13,7 @@ from unfold.admin import ModelAdmin
 from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextareaWidget
 
-from notifications.admin.base import RecordAdmin, actor_of, find
+from notifications.admin.base import RecordAdmin, actor_of, badge, find
 from notifications.common.errors import Refused
 from notifications.kinds import KINDS, SWITCHABLE, Switch
 from notifications.mail.compose import standard_words
@@ -57,14 +57,14 @@ class WordingAdmin(ModelAdmin):
     def when(self, wording: Wording) -> str:
         return str(KINDS[wording.kind].when)
 
-    @display(description=_("Sending"), label={"on": "success", "off": "danger"})
-    def switch(self, wording: Wording) -> tuple[str, object]:
+    @display(description=_("Sending"))
+    def switch(self, wording: Wording) -> str:
         match KINDS[wording.kind].switch:
             case Switch.NOWHERE:
-                return "on", _("Always on")
+                return badge(_("Always on"), "success")
             case Switch.STORE_CONFIGURATION:
-                return "elsewhere", _("See store configuration")
-        return ("on", _("On")) if wording.enabled else ("off", _("Off"))
+                return badge(_("See store configuration"))
+        return badge(_("On"), "success") if wording.enabled else badge(_("Off"), "danger")
 
     @display(description=_("Wording"))
     def words(self, wording: Wording) -> str:

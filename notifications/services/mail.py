@@ -145,7 +145,7 @@ class _Batch:
                 due_at=now + back_off(email.attempts + 1),
                 problem=trouble.text,
             )
-            if trouble.cause is Cause.ADDRESS:
+            if trouble.cause is Cause.ADDRESS and email.to:
                 record_bounce(email=email, address=email.to, type="rejected", reason=trouble.text, at=now)
 
 

@@ -76,7 +76,7 @@ def _record(called: WebhookEndpoint, batch: list[WebhookDelivery], replies: list
     endpoint = WebhookEndpoint.objects.select_for_update().filter(pk=called.pk).first()
     if endpoint is None:
         return
-    news = News(now=now, actor="system")
+    news = News(now=now, actor="sweep")
     current = WebhookDelivery.objects.select_for_update().in_bulk([row.pk for row in batch[: len(replies)]])
     for claimed, reply in zip(batch, replies, strict=False):
         is_test = claimed.event.type == PING

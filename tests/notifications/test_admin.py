@@ -50,6 +50,7 @@ def test_kept_mail_is_readable_in_a_sandbox_and_says_it_was_not_sent(admin_clien
     send_due(now=NOW)
     text = admin_client.get(page(email)).text
     assert all(part in text for part in ("<iframe sandbox ", "Hello Ada", "This email was not sent."))
+    assert "&#x27;kept&#x27;" not in text
     assert "No email provider is set" in admin_client.get(listing(Email)).text
     erase_customer(ADA.customer)
     assert "have been erased" in admin_client.get(page(email)).text
@@ -71,6 +72,8 @@ def test_read_only_staff_get_no_links_secrets_or_actions(staff_with, endpoint):
     client, email = staff_with("view"), queue_email(order_url=LINK)
     assert LINK not in client.get(page(email)).text
     assert endpoint.secret not in client.get(page(endpoint)).text
+    for model, lookup in ((WebhookEndpoint, "secret__startswith"), (WebhookDelivery, "endpoint__secret__startswith")):
+        assert client.get(listing(model), {lookup: "whsec_"}).status_code == 400
     for url in (page(email, "resend_this"), page(endpoint, "ping"), page(endpoint, "rotate_secret")):
         assert client.post(url, CONFIRMED).status_code == 403
 
