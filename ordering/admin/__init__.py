@@ -1,0 +1,1 @@
+"""The admin pages. Importing a module registers its pages."""
