@@ -38,7 +38,7 @@ def start_jobs(work: Work, jobs: Sequence[Job]) -> None:
         if job.subscription:
             work.save(job.subscription).in_flight = True
             job.subscription.set_aside_at = None
-        _note_bundle_parts(work, job.lines, store)
+        note_bundle_parts(work, job.lines, store)
         quote = store.refusal(order, job.lines)
         if quote is None and not order.market.has_outside_store:
             quote = store.quote(order, job.lines)
@@ -53,7 +53,7 @@ def start_jobs(work: Work, jobs: Sequence[Job]) -> None:
             store.take_stock(work, order, job.lines)
 
 
-def _note_bundle_parts(work: Work, lines: Sequence[OrderLine], store: BuiltInStore) -> None:
+def note_bundle_parts(work: Work, lines: Sequence[OrderLine], store: BuiltInStore) -> None:
     for line in lines:
         if line.product and (contents := store.contents(line.product)) != [(line.product, 1)]:
             work.save(line).parts = [

@@ -1,17 +1,22 @@
 from ordering.models.attempts import Attempt, Stage, Trigger
 from ordering.models.builtin_store import ShipmentLine, ShippingMethod, StockLevel, StockLocation, TaxRate
+from ordering.models.consents import RenewalConsent
+from ordering.models.copies import OrderCopy
 from ordering.models.keys import LicenceKey, PoolKey
 from ordering.models.orders import Order, OrderLine, Origin
-from ordering.models.sweeps import Heartbeat
+from ordering.models.sweeps import AuditRun, Heartbeat
 
 __all__ = [
     "Attempt",
+    "AuditRun",
     "Heartbeat",
     "LicenceKey",
     "Order",
+    "OrderCopy",
     "OrderLine",
     "Origin",
     "PoolKey",
+    "RenewalConsent",
     "ShipmentLine",
     "ShippingMethod",
     "Stage",

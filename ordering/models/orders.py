@@ -113,6 +113,7 @@ class OrderLine(Item):
         Interval, models.PROTECT, null=True, blank=True, related_name="+", db_index=False, verbose_name="frequency"
     )
     parts = models.JSONField(default=list, blank=True, help_text="What one of a bundle held, when it was ordered.")
+    is_gift_card = models.BooleanField("gift card", default=False, help_text="An adjustment that is never copied.")
 
     class Meta:
         ordering = ("pk",)

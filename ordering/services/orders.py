@@ -11,6 +11,7 @@ from ordering.engine.store_requests import store_request
 from ordering.models import Attempt, Order
 from ordering.services.attempts import refuse_on_hold
 from ordering.services.locking import lock_order
+from ordering.services.origins import release_drafts
 from ordering.services.reversals import reverse, subscriptions_of
 from ordering.stores import get_store
 from ordering.stores.builtin import give_stock_back
@@ -65,6 +66,7 @@ def mark_paid(order: Order, *, actor: str, now: datetime) -> Order:
             raise Refused("Only an order that was placed unpaid can be marked paid.")
         transfer = Charge(gateway=WIRE, method_kind=PaymentMethod.Kind.WIRE)
         record_payment_made_elsewhere(work, order, transfer)
+        release_drafts(work, order)
     return order
 
 

@@ -100,18 +100,18 @@ class BuiltInStore:
             total=max(money.ZERO, total),
         )
 
-    def take_stock(self, work: Work, order: Order, lines: Sequence[OrderLine]) -> None:
-        """After a good quote. One location ships it all if any can; otherwise each gives what it has."""
+    def take_stock(self, work: Work, order: Order, lines: Sequence[OrderLine]) -> dict[Product, int]:
+        """One location ships it all if any can; otherwise each gives what it has. Returns what was short."""
         units = {product: wanted for product, wanted in self.units(lines).items() if product.tracks_stock}
         enough = [{s.location_id for s in self._shelves[p.pk] if s.quantity >= wanted} for p, wanted in units.items()]
         has_it_all = set.intersection(*enough) if enough else set()
-        for product, wanted in units.items():
-            remaining = wanted
+        for product in units:
             for shelf in sorted(self._shelves[product.pk], key=lambda shelf: shelf.location_id not in has_it_all):
-                if taken := min(remaining, shelf.quantity):
-                    remaining -= taken
+                if taken := min(units[product], shelf.quantity):
+                    units[product] -= taken
                     work.save(shelf).quantity -= taken
                     work.save(ShipmentLine(order=order, level=shelf, quantity=taken))
+        return {product: short for product, short in units.items() if short}
 
     def _method_for(self, order: Order) -> ShippingMethod | None:
         country = order.shipping_address.get("country")

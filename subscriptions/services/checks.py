@@ -46,10 +46,14 @@ def check_items(items: Sequence[Item], currency: str, *, is_licence: bool = Fals
     if len(items) > MOST_ITEMS:
         raise Refused(f"There can be at most {MOST_ITEMS} items.", field="items")
     for item in items:
-        if not 1 <= item.quantity <= MOST_UNITS:
-            raise Refused(f"A quantity must be from 1 to {MOST_UNITS:,}.", field="quantity")
-        if item.is_adjustment and not item.name:
-            raise Refused("An adjustment needs a name.", field="name")
-        money.check_amount(item.unit_price, currency, field="unit_price", signed=item.is_adjustment)
+        check_item(item, currency)
     if sum(abs(item.total) for item in items) >= money.LARGEST_AMOUNT:
         raise Refused(f"The items must come to less than {money.LARGEST_AMOUNT:,}.", field="items")
+
+
+def check_item(item: Item, currency: str) -> None:
+    if not 1 <= item.quantity <= MOST_UNITS:
+        raise Refused(f"A quantity must be from 1 to {MOST_UNITS:,}.", field="quantity")
+    if item.is_adjustment and not item.name:
+        raise Refused("An adjustment needs a name.", field="name")
+    money.check_amount(item.unit_price, currency, field="unit_price", signed=item.is_adjustment)

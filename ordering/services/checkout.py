@@ -1,0 +1,215 @@
+"""Recording what a shopper bought in a storefront, all or nothing. It calls nothing outside, and charges nobody."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from django.db import connection
+from django.db.models import Q
+
+from notifications.common.errors import Refused
+from ordering.models import Order, OrderLine, RenewalConsent, ShippingMethod
+from ordering.models.consents import LONGEST_CONSENT
+from ordering.services.lines import NewLine, build_lines, checked_address, within, work_out_totals
+from ordering.services.locking import lock_order
+from ordering.services.sources import CheckoutResult, order_facts, place_locked, trigger_locked, triggered_by
+from payments import money
+from payments.gateways.base import SavedMethod
+from payments.models import PaymentMethod
+from payments.services.methods import save_method
+from subscriptions.models import Customer, Market
+from subscriptions.services.customers import create_customer, edit_customer
+from subscriptions.work import Work, working
+
+__all__ = ["Buyer", "Checkout", "CheckoutResult", "Consent", "NewLine", "SavedToken", "record_checkout"]
+
+CLOCK_DRIFT = timedelta(minutes=10)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Buyer:
+    """Found by email, or else made."""
+
+    email: str
+    name: str = ""
+    reference: str = ""  # The storefront's id for them.
+    is_guest: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SavedToken:
+    method: SavedMethod
+    gateway: str = ""  # Empty for the market's.
+    reusable: bool = True
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Consent:
+    """What the customer agreed to, and when, for the order's licences to renew automatically."""
+
+    text: str
+    given_at: datetime
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Checkout:
+    market: Market
+    customer: Customer | Buyer
+    lines: Sequence[NewLine]
+    payment: PaymentMethod | SavedToken | None = None
+    shipping_address: Mapping[str, str] | None = None  # With the keys in `ADDRESS_FIELDS`.
+    billing_address: Mapping[str, str] | None = None
+    shipping_method: str = ""  # Its code. Empty takes the first available each time.
+    currency: str = ""  # If given, it must be the market's.
+    shipping: Decimal | None = None  # None works it out, here and for tax.
+    tax: Decimal | None = None
+    total: Decimal | None = None  # What was charged. An outside store's is believed; any other must add up.
+    consent: Consent | None = None
+    placed: bool = True
+    paid: bool = True  # Ignored unless it is placed.
+    placed_at: datetime | None = None  # None for now.
+    payment_id: str = ""  # The gateway's id for the payment, which refunds and chargebacks go by.
+    reference: str = ""  # The storefront's id for the order. The same one again, or `remote_id`, is a repeat.
+    remote_id: str = ""  # An outside store's id and number for it.
+    remote_number: str = ""
+    trigger: bool = True
+
+
+def record_checkout(checkout: Checkout, *, actor: str, now: datetime) -> CheckoutResult:
+    """A repeat changes nothing in the order, and only triggers it if that has not happened yet."""
+    with working(now=now, actor=actor) as work:
+        earlier = _earlier_order(checkout)
+        order = lock_order(work, earlier) if earlier else _add_order(work, checkout)
+        result = trigger_locked(work, order) if checkout.trigger else CheckoutResult(order, triggered_by(order))
+        if result.subscriptions and not earlier and checkout.customer.is_guest:
+            raise Refused("A guest cannot subscribe: the customer needs an account.", field="customer")
+    return replace(result, is_repeat=earlier is not None)
+
+
+def check_shipping_method(code: str, market: Market) -> None:
+    offered = ShippingMethod.objects.filter(Q(market=None) | Q(market=market), code=code, is_active=True)
+    if code and not market.has_outside_store and not offered.exists():
+        raise Refused(f"The market “{market}” has no shipping method “{code}”.", field="shipping_method")
+
+
+def _earlier_order(checkout: Checkout) -> Order | None:
+    email = checkout.customer.email.strip().lower()
+    _take_turns(f"checkout {email}")
+    for name in ("reference", "remote_id"):
+        if value := getattr(checkout, name):
+            _take_turns(f"checkout {name} {value}")
+            order = Order.objects.filter(market=checkout.market, **{name: value}).first()
+            if order and name == "reference" and email not in (order.email, order.customer.email):
+                raise Refused("Another customer's order has this reference.", field="reference")
+            if order:
+                return order
+    return None
+
+
+def _take_turns(name: str) -> None:
+    """There is no row to lock yet, and two requests at once must not both make it."""
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [name])
+
+
+def _add_order(work: Work, checkout: Checkout) -> Order:
+    market = checkout.market
+    if checkout.currency not in ("", market.currency):
+        raise Refused(f"The market “{market}” sells in {market.currency}, not {checkout.currency}.", field="currency")
+    check_shipping_method(checkout.shipping_method, market)
+    with within("customer"):
+        customer = _customer(work, checkout.customer)
+    order = Order(
+        kind=Order.Kind.CHECKOUT,
+        status=Order.Status.DRAFT,
+        reference=checkout.reference,
+        remote_id=checkout.remote_id,
+        remote_number=checkout.remote_number,
+        customer=customer,
+        email=customer.email,
+        market=market,
+        currency=market.currency,
+        payment_method=_payment_method(work, checkout, customer),
+        shipping_address=checked_address(checkout.shipping_address, place="shipping_address"),
+        billing_address=checked_address(checkout.billing_address, place="billing_address"),
+        shipping_method=checkout.shipping_method,
+        created_at=work.now,
+    )
+    lines = build_lines(order, checkout.lines)
+    _set_totals(order, lines, checkout)
+    work.save_all([order, *lines])
+    if checkout.consent:
+        with within("consent"):
+            work.save(_consent(work, order, checkout.consent))
+    work.flush()
+    work.news.event("order.created", order.about, f"Order {order} came from checkout.", order_facts(order))
+    if checkout.placed:
+        at = _past(checkout.placed_at or work.now, work.now, field="placed_at")
+        place_locked(work, order, paid=checkout.paid, payment_id=checkout.payment_id, at=at)
+        work.flush()
+    return order
+
+
+def _customer(work: Work, given: Customer | Buyer) -> Customer:
+    if isinstance(given, Customer):
+        if given.erased_at:
+            raise Refused("This customer's data was erased.")
+        return given
+    details = {"name": given.name, "reference": given.reference}
+    known = Customer.objects.filter(email=given.email.strip().lower()).first()
+    if known is None:
+        return create_customer(email=given.email, is_guest=given.is_guest, actor=work.actor, now=work.now, **details)
+    if given.is_guest:
+        return known  # Anyone can type an email address, so a guest changes nothing about its owner.
+    missing = {name: value for name, value in details.items() if not getattr(known, name)}
+    return edit_customer(known, is_guest=False, actor=work.actor, now=work.now, **missing)
+
+
+def _payment_method(work: Work, checkout: Checkout, customer: Customer) -> PaymentMethod | None:
+    given = checkout.payment
+    if isinstance(given, SavedToken):
+        with within("payment_method"):
+            return save_method(
+                wallet=customer.wallet,
+                gateway=given.gateway or checkout.market.gateway,
+                saved=given.method,
+                reusable=given.reusable,
+                actor=work.actor,
+                now=work.now,
+            )
+    if given and given.wallet_id != customer.wallet_id:
+        raise Refused("This payment method belongs to another customer.", field="payment_method")
+    if given and given.removed_at:
+        raise Refused("This payment method was deleted.", field="payment_method")
+    return given
+
+
+def _set_totals(order: Order, lines: Sequence[OrderLine], checkout: Checkout) -> None:
+    for name in ("shipping", "tax", "total"):
+        if (amount := getattr(checkout, name)) is not None:
+            money.check_amount(amount, order.currency, field=name)
+    order.fixed_shipping, order.fixed_tax = checkout.shipping, checkout.tax
+    work_out_totals(order, lines)
+    if checkout.total is None or checkout.total == order.total:
+        return
+    if not order.market.has_outside_store:
+        goods, shipping, tax, total = (
+            money.plain(amount, order.currency) for amount in (order.subtotal, order.shipping, order.tax, order.total)
+        )
+        raise Refused(f"Lines of {goods}, shipping of {shipping} and tax of {tax} come to {total}.", field="total")
+    order.total = checkout.total
+
+
+def _consent(work: Work, order: Order, consent: Consent) -> RenewalConsent:
+    if not 0 < len(consent.text.strip()) <= LONGEST_CONSENT:
+        raise Refused(
+            f"Give the words that the customer agreed to, in at most {LONGEST_CONSENT} characters.", field="text"
+        )
+    return RenewalConsent(order=order, text=consent.text, given_at=_past(consent.given_at, work.now, field="given_at"))
+
+
+def _past(at: datetime, now: datetime, *, field: str) -> datetime:
+    if at.year <= 1970 or at > now + CLOCK_DRIFT:
+        raise Refused("This time must be in the past, and after 1970.", field=field)
+    return min(at, now)

@@ -1,0 +1,103 @@
+"""The lines and addresses that callers give for an order, checked and made into rows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from notifications.common.errors import Refused
+from ordering.engine.building import price_orders, subtotal
+from ordering.models import Order, OrderLine
+from payments import money
+from subscriptions.models import ADDRESS_FIELDS, Address, Interval, Product, SubscriptionItem
+from subscriptions.services.catalogue import PriceList
+from subscriptions.services.changes import validate
+from subscriptions.services.checks import MOST_ITEMS, check_item, check_items
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NewLine:
+    """With no product it is an adjustment: a discount, a fee or a gift card."""
+
+    product: Product | None = None
+    quantity: int = 1
+    unit_price: Decimal | None = None  # None takes the catalogue's price for its frequency.
+    frequency: Interval | None = None  # None for a one-off.
+    name: str = ""
+    options: Mapping[str, str] = field(default_factory=dict)
+    is_gift_card: bool = False
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say which part of the input a refusal is about, as in `lines[2].quantity`."""
+    try:
+        yield
+    except Refused as refusal:
+        raise Refused(refusal.message, field=f"{place}.{refusal.field}" if refusal.field else place) from refusal
+
+
+def build_lines(order: Order, given: Sequence[NewLine], *, place: str = "lines") -> list[OrderLine]:
+    """Unsaved, priced and checked."""
+    if len(given) > MOST_ITEMS:
+        raise Refused(f"There can be at most {MOST_ITEMS} {place}.", field=place)
+    prices, lines = PriceList(line.product.pk for line in given if line.product), []
+    for number, line in enumerate(given):
+        with within(f"{place}[{number}]"):
+            lines.append(_build_line(order, line, prices))
+    try:
+        check_items(lines, order.currency)
+    except Refused as refusal:
+        raise Refused(refusal.message, field=place) from refusal
+    return lines
+
+
+def as_item(line: OrderLine) -> SubscriptionItem:
+    # An item with no name of its own follows its product's.
+    name = "" if line.product and line.name == line.product.name else line.name
+    return SubscriptionItem(
+        product=line.product, name=name, quantity=line.quantity, unit_price=line.unit_price, options=line.options
+    )
+
+
+def checked_address(values: Mapping[str, str] | None, *, place: str) -> dict[str, str]:
+    """As an order keeps it. Empty if there is none."""
+    given = {name: text for name in ADDRESS_FIELDS if (text := (values or {}).get(name))}
+    if not given:
+        return {}
+    address = Address(**given)
+    address.country = address.country.upper()
+    with within(place):
+        validate(address)
+    return address.as_dict()
+
+
+def work_out_totals(order: Order, lines: Sequence[OrderLine]) -> None:
+    """A gift card is a way of paying, so it comes off after tax."""
+    price_orders([(order, [line for line in lines if not line.is_gift_card])])
+    gift_cards = subtotal([line for line in lines if line.is_gift_card])
+    order.subtotal, order.total = subtotal(lines), max(money.ZERO, order.total + gift_cards)
+
+
+def _build_line(order: Order, given: NewLine, prices: PriceList) -> OrderLine:
+    product, price = given.product, given.unit_price
+    if price is None and product:
+        price = prices.get(product.pk, order.currency, given.frequency.pk if given.frequency else None)
+    if price is None:
+        problem = f"“{product}” has no price in {order.currency}." if product else "An adjustment needs an amount."
+        raise Refused(problem, field="unit_price")
+    if given.is_gift_card and (product or given.frequency or price > 0):
+        raise Refused("A gift card is a negative amount, with no product and no frequency.", field="is_gift_card")
+    line = OrderLine(
+        order=order,
+        product=product,
+        sku=product.sku if product else "",
+        name=(given.name or (product.name if product else ""))[:255],
+        quantity=given.quantity,
+        unit_price=price,
+        interval=given.frequency,
+        options=dict(given.options),
+        is_gift_card=given.is_gift_card,
+    )
+    check_item(line, order.currency)
+    return line

@@ -1,0 +1,74 @@
+"""The tie between an order and the subscriptions that come from it."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from notifications.common.errors import Refused
+from ordering.models import Order, Origin
+from subscriptions.models import Interval, Status, Subscription, SubscriptionItem, SubscriptionModel
+from subscriptions.services.creation import add_subscription, start
+from subscriptions.services.customers import add_address
+from subscriptions.work import Work
+
+
+def inherited_from(order: Order) -> dict[str, Any]:
+    """The fields that a new subscription takes from its source order."""
+    customer, model = order.customer, order.market.subscription_model
+    return {
+        "customer": customer,
+        "market": order.market,
+        "payment_method": order.payment_method,
+        "shipping_address": add_address(customer, **order.shipping_address) if order.shipping_address else None,
+        "billing_address": add_address(customer, **order.billing_address) if order.billing_address else None,
+        "shipping_method": order.shipping_method,
+        "renewal_alert_hours": model.renewal_alert_hours if model else None,
+    }
+
+
+def add_from(
+    work: Work, order: Order, subscription: Subscription, items: Sequence[SubscriptionItem], *, key: str
+) -> None:
+    ships = any(item.product and item.product.requires_shipping for item in items)
+    if ships and subscription.shipping_address is None and not subscription.is_licence:
+        raise Refused("Goods that ship need a shipping address.", field="shipping_address")
+    add_subscription(work, subscription, items)
+    work.save(Origin(subscription=subscription, order=order, key=key))
+
+
+def model_of(order: Order) -> SubscriptionModel:
+    if order.market.subscription_model is None:
+        raise Refused(f"The market “{order.market}” has no subscription model.", field="market")
+    return order.market.subscription_model
+
+
+def check_allowed(interval: Interval, allowed: Sequence[Interval], *, field: str) -> None:
+    if interval not in allowed:
+        choices = ", ".join(str(other.cadence) for other in allowed) or "none"
+        raise Refused(f"“{interval.cadence}” is not allowed in this market, which allows: {choices}.", field=field)
+
+
+def release_drafts(work: Work, order: Order) -> None:
+    """Call this when a locked order has just been placed or paid."""
+    waiting = Subscription.objects.filter(origin__order=order, parent_is_paid=False).order_by("pk")
+    for subscription in work.lock_all(waiting):
+        release(work, order, subscription)
+
+
+def release(work: Work, order: Order, subscription: Subscription) -> None:
+    """Start one that waited for its source order, if that is far enough along and the market's model wants it."""
+    bought_at = _bought_at(order, subscription)
+    if bought_at is None:
+        return
+    work.save(subscription)
+    subscription.parent_is_paid, subscription.bought_at = True, bought_at
+    model = order.market.subscription_model
+    if subscription.status == Status.DRAFT and (model is None or model.auto_activate):
+        start(work, subscription)
+
+
+def _bought_at(order: Order, subscription: Subscription) -> datetime | None:
+    if not subscription.is_licence:
+        return order.placed_at
+    charge = order.charge
+    return None if charge and (charge.charged_back_at or charge.is_fully_refunded) else order.paid_at

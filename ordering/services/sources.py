@@ -1,0 +1,153 @@
+"""What happens to a source order: it is placed and paid in the storefront, and its subscriptions are triggered."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from notifications.common.errors import Refused
+from notifications.common.related import attach, grouped
+from ordering.engine.jobs import lines_of
+from ordering.engine.starting import note_bundle_parts
+from ordering.models import Order, OrderLine, RenewalConsent
+from ordering.services import origins
+from ordering.services.lines import as_item
+from ordering.services.locking import lock_order
+from ordering.services.orders import record_payment_made_elsewhere
+from ordering.stores.builtin import BuiltInStore
+from payments import money
+from payments.models import Charge
+from subscriptions.models import Kind, Subscription, SubscriptionModel
+from subscriptions.work import Work, working
+
+_TRIGGERED = "line:"
+
+
+@dataclass(frozen=True, slots=True)
+class CheckoutResult:
+    order: Order
+    subscriptions: list[Subscription]
+    warning: str = ""  # The store's text for the shopper, if a licence will not renew with this way of paying.
+    is_repeat: bool = False
+
+
+def trigger_subscriptions(order: Order, *, actor: str, now: datetime) -> CheckoutResult:
+    """Lines with a frequency, and licences with consent, become subscriptions. A repeat makes nothing new."""
+    with working(now=now, actor=actor) as work:
+        order = lock_order(work, order)
+        if order.closed_at and not triggered_by(order):
+            raise Refused("A cancelled order cannot start subscriptions.")
+        return trigger_locked(work, order)
+
+
+def place_source_order(order: Order, *, paid: bool = True, payment_id: str = "", actor: str, now: datetime) -> Order:
+    """The storefront has placed it, or taken its payment, or both. Nothing is charged. A repeat changes nothing."""
+    with working(now=now, actor=actor) as work:
+        order = lock_order(work, order)
+        if order.kind != Order.Kind.CHECKOUT:
+            raise Refused("Only a checkout order is placed by the storefront.")
+        if order.closed_at:
+            raise Refused("This order was cancelled.")
+        if order.placed_at is None or (paid and order.paid_at is None):
+            place_locked(work, order, paid=paid, payment_id=payment_id, at=now)
+            origins.release_drafts(work, order)
+    return order
+
+
+def place_locked(work: Work, order: Order, *, paid: bool, payment_id: str, at: datetime) -> None:
+    if order.placed_at is None:
+        work.save(order)
+        order.status, order.placed_at = Order.Status.PLACED, at
+        _take_stock(work, order, lines_of([order])[order.pk])
+        summary = f"Order {order} placed at checkout: {work.rules.show_money(order.total, order.currency)}."
+        work.news.event("order.placed", order.about, summary, order_facts(order) | {"paid": paid})
+    if paid and order.paid_at is None:
+        record_payment_made_elsewhere(work, order, _storefront_charge(order, payment_id))
+        order.paid_at = at
+
+
+def trigger_locked(work: Work, order: Order) -> CheckoutResult:
+    lines = lines_of([order])[order.pk]
+    attach(lines, "interval")
+    consent = RenewalConsent.objects.filter(order=order).first()
+    licences = [line for line in lines if consent and line.product and line.product.licence_term_id]
+    made = triggered_by(order)
+    warning, method = "", order.payment_method
+    if licences and not any(s.is_licence for s in made) and not (method and method.can_be_charged_unattended):
+        warning, licences = work.rules.store.checkout_warning, []
+    if made or order.closed_at:
+        return CheckoutResult(order, made, warning, is_repeat=True)
+    parts = [*_deliveries(order, lines), *([line] for line in licences)]
+    inherited = origins.inherited_from(order) if parts else {}
+    for part in parts:
+        first = part[0]
+        subscription = Subscription(**inherited, parent_is_paid=False)
+        if first.interval:
+            subscription.interval = first.interval
+        elif consent and first.product and first.product.licence_term:
+            subscription.kind, subscription.interval = Kind.LICENCE, first.product.licence_term
+            subscription.consent_text, subscription.consented_at = consent.text, consent.given_at
+        origins.add_from(work, order, subscription, [as_item(line) for line in part], key=f"{_TRIGGERED}{first.pk}")
+        origins.release(work, order, subscription)
+        made.append(subscription)
+    return CheckoutResult(order, made, warning)
+
+
+def triggered_by(order: Order) -> list[Subscription]:
+    return list(Subscription.objects.filter(origin__order=order, origin__key__startswith=_TRIGGERED).order_by("pk"))
+
+
+def order_facts(order: Order) -> dict[str, object]:
+    return {"number": order.number, "amount": money.plain(order.total, order.currency), "currency": order.currency}
+
+
+def _deliveries(order: Order, lines: Sequence[OrderLine]) -> list[list[OrderLine]]:
+    """The lines of each subscription to be."""
+    recurring = [line for line in lines if line.interval]
+    if not recurring:
+        return []
+    model = origins.model_of(order)
+    allowed = list(model.intervals.all())
+    with_goods = {line.interval_id for line in recurring if line.product}
+    for number, line in enumerate(lines):
+        field = f"lines[{number}].frequency"
+        if line.interval is None:
+            continue
+        if line.product and line.product.licence_term_id:
+            raise Refused("A licence renews by its own term. Give the customer's consent instead.", field=field)
+        if line.interval_id not in with_goods:
+            raise Refused("An adjustment needs a product with the same frequency.", field=field)
+        origins.check_allowed(line.interval, allowed, field=field)
+    groups = list(grouped(recurring, "interval_id").values())
+    if model.strategy == SubscriptionModel.Strategy.BY_FREQUENCY:
+        return groups
+    return sorted((part for group in groups for part in _by_product(group)), key=lambda part: part[0].pk)
+
+
+def _by_product(lines: Sequence[OrderLine]) -> list[list[OrderLine]]:
+    """An adjustment goes with the product above it, or else with the first."""
+    parts: list[list[OrderLine]] = [[]]
+    for line in lines:
+        if line.product and any(other.product for other in parts[-1]):
+            parts.append([])
+        parts[-1].append(line)
+    return parts
+
+
+def _take_stock(work: Work, order: Order, lines: Sequence[OrderLine]) -> None:
+    """The sale has happened, so a short shelf gives what it has and staff are told."""
+    store = BuiltInStore(lines)
+    note_bundle_parts(work, lines, store)
+    if not order.market.has_outside_store and (short := store.take_stock(work, order, lines)):
+        detail = ", ".join(f"{product.sku}: {missing} short" for product, missing in short.items())
+        work.news.alert_staff(f"Order {order} was sold without enough stock", order.about, detail)
+
+
+def _storefront_charge(order: Order, payment_id: str) -> Charge:
+    method = order.payment_method
+    charge = Charge(gateway=method.gateway if method else order.market.gateway, remote_id=payment_id, method=method)
+    if payment_id and Charge.objects.filter(gateway=charge.gateway, remote_id=payment_id).exists():
+        raise Refused("This payment has already paid for another order.", field="payment_id")
+    if method:
+        charge.token, charge.gateway_customer = method.token, method.gateway_customer
+        charge.method_kind, charge.card_expires_on = method.kind, method.expires_on
+    return charge
