@@ -1,7 +1,6 @@
 import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
 from typing import Any
@@ -35,7 +34,6 @@ from payments.gateways.base import (
 )
 from payments.gateways.braintree.client import LABEL, connect, sorted_errors
 from payments.gateways.braintree.reading import (
-    SET_UP_FAULTS,
     UNITS,
     read_method,
     read_notification,
@@ -89,8 +87,8 @@ class BraintreeGateway(Gateway):
     def charge(self, request: ChargeRequest) -> ChargeAnswer:
         source = {} if request.return_url else {"transaction_source": "recurring"}
         answer = self._sell(request, request.key, payment_method_token=request.token, **source)
-        if answer.code in SET_UP_FAULTS.split():
-            return replace(answer, outcome=Outcome.MISCONFIGURED, cause=None)
+        if answer.code == "application_incomplete":
+            raise misconfigured("Braintree has not approved this account yet.", code=answer.code)
         return _or_confirmation(request, answer)
 
     @answers_with(ChargeAnswer)

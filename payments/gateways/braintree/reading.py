@@ -18,11 +18,6 @@ from payments.gateways.units import Units
 from payments.outcomes import Answer, Cause, Outcome
 
 UNITS = Units(no_decimals="BIF CLP DJF GNF ISK JPY KMF KRW LAK PYG RWF UGX VND VUV XAF XOF XPF")
-# Declines that only the merchant can put right.
-SET_UP_FAULTS = """
-    2023 2027 2028 2030 2031 2045 2049 2052 2055 2056 2058 2063 2064 2066 2068 2073 2079 2081 2085 2087 2088 2089 2091
-    2096 2097 2098 2100 application_incomplete
-"""
 # Processors' response codes, and the reasons for which Braintree itself rejects.
 DECLINES = decline_table(
     hard_decline="""
@@ -32,7 +27,12 @@ DECLINES = decline_table(
     expired_card="2004 2022",
     card_error="2005 2006 2008 2010 2024 2029 2051 2059 2060 2071 2072 2093 avs avs_and_cvv cvv",
     authentication_required="2099 three_d_secure",
-    technical=f"2025 2034 2040 2042 2080 3000 token_issuance {SET_UP_FAULTS}",
+    technical="2025 2034 2040 2042 2080 3000 application_incomplete token_issuance",
+    # Only the merchant can put these right, and each further try would count against the card.
+    platform_error="""
+        2023 2027 2028 2030 2031 2045 2049 2052 2055 2056 2058 2063 2064 2066 2068 2073 2079 2081 2085 2087 2088 2089
+        2091 2096 2097 2098 2100
+    """,
 )
 SETTLED = ("settling", "settled", "settlement_confirmed")
 _OUTCOMES = {
