@@ -20,7 +20,9 @@ class Job(NamedTuple):
 JOBS = (
     Job("Place due orders", "ordering.tasks.sweep_orders", timedelta(seconds=15)),
     Job("Renew licences", "ordering.tasks.sweep_renewals", timedelta(minutes=1)),
+    Job("Copy orders", "ordering.tasks.run_copies", timedelta(seconds=10)),
     Job("Upkeep", "ordering.tasks.sweep_upkeep", timedelta(minutes=1)),
+    Job("Audit the money", "ordering.tasks.audit", crontab(hour=2, minute=30)),
     Job("Send mail", "notifications.tasks.send_mail", timedelta(seconds=10), MAIL),
     Job("Send webhooks", "notifications.tasks.send_webhooks", timedelta(seconds=10), WEBHOOKS),
     Job("Send analytics", "notifications.tasks.send_analytics", timedelta(seconds=10), WEBHOOKS),

@@ -14,9 +14,11 @@ from ordering.engine.driving import Clock, drive, take_over
 from ordering.engine.isolation import in_halves, set_aside
 from ordering.engine.jobs import Job
 from ordering.engine.upkeep import due_for_upkeep, keep_up
-from ordering.models import Attempt, Heartbeat, LicenceKey, Order
+from ordering.models import Attempt, Heartbeat, LicenceKey, Order, OrderCopy
+from ordering.services.copies import run_due_copies
 from ordering.services.keys import deliver_due_keys
 from payments.models import Refund
+from payments.services.notices import apply_waiting_reversals
 from payments.services.refunds import send_due_refunds
 from subscriptions.models import Kind, StoreConfiguration, Subscription
 from subscriptions.work import Work, working
@@ -32,9 +34,15 @@ class Sweep:
     on_batch: Callable[[int], object] = lambda size: None
     tally: Counter[str] = field(default_factory=Counter)
 
+    @classmethod
+    def at(cls, now: datetime) -> "Sweep":
+        """On a clock that stands still."""
+        return cls(lambda: now)
+
     def everything(self) -> None:
         self.upkeep()
         self.orders()
+        run_due_copies(self.clock)
         self.renewals()
         self.upkeep()
 
@@ -54,6 +62,8 @@ class Sweep:
             pass
         while self._store("upkeep") and send_due_refunds(now=self.clock()):
             pass
+        if self._store("upkeep"):
+            apply_waiting_reversals(now=self.clock())
 
     def _order_due(self, kind: Kind, name: str) -> None:
         while (store := self._store(name)) and store.automatic_ordering:
@@ -100,7 +110,13 @@ class Sweep:
 
 def next_work_at() -> datetime | None:
     """The earliest moment at which a sweep would find something to do."""
-    columns = [(Subscription, "upkeep_at"), (Attempt, "check_at"), (LicenceKey, "due_at"), (Refund, "check_at")]
+    columns = [
+        (Subscription, "upkeep_at"),
+        (Attempt, "check_at"),
+        (LicenceKey, "due_at"),
+        (Refund, "check_at"),
+        (OrderCopy, "due_at"),
+    ]
     if StoreConfiguration.load().automatic_ordering:
         columns.append((Subscription, "run_at"))
     moments = (model._default_manager.aggregate(first=Min(column))["first"] for model, column in columns)

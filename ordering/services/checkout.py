@@ -93,6 +93,13 @@ def check_shipping_method(code: str, market: Market) -> None:
         raise Refused(f"The market “{market}” has no shipping method “{code}”.", field="shipping_method")
 
 
+def check_method(method: PaymentMethod | None, customer: Customer) -> None:
+    if method and method.wallet_id != customer.wallet_id:
+        raise Refused("This payment method belongs to another customer.", field="payment_method")
+    if method and method.removed_at:
+        raise Refused("This payment method was deleted.", field="payment_method")
+
+
 def _earlier_order(checkout: Checkout) -> Order | None:
     email = checkout.customer.email.strip().lower()
     _take_turns(f"checkout {email}")
@@ -178,10 +185,7 @@ def _payment_method(work: Work, checkout: Checkout, customer: Customer) -> Payme
                 actor=work.actor,
                 now=work.now,
             )
-    if given and given.wallet_id != customer.wallet_id:
-        raise Refused("This payment method belongs to another customer.", field="payment_method")
-    if given and given.removed_at:
-        raise Refused("This payment method was deleted.", field="payment_method")
+    check_method(given, customer)
     return given
 
 

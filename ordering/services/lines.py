@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from notifications.common.errors import Refused
@@ -37,14 +37,16 @@ def within(place: str) -> Iterator[None]:
         raise Refused(refusal.message, field=f"{place}.{refusal.field}" if refusal.field else place) from refusal
 
 
-def build_lines(order: Order, given: Sequence[NewLine], *, place: str = "lines") -> list[OrderLine]:
-    """Unsaved, priced and checked."""
+def build_lines(
+    order: Order, given: Sequence[NewLine], *, place: str = "lines", frequency: Interval | None = None
+) -> list[OrderLine]:
+    """Unsaved, priced and checked. `frequency` is every line's, where they are a subscription's items."""
     if len(given) > MOST_ITEMS:
         raise Refused(f"There can be at most {MOST_ITEMS} {place}.", field=place)
     prices, lines = PriceList(line.product.pk for line in given if line.product), []
     for number, line in enumerate(given):
         with within(f"{place}[{number}]"):
-            lines.append(_build_line(order, line, prices))
+            lines.append(_build_line(order, replace(line, frequency=frequency or line.frequency), prices))
     try:
         check_items(lines, order.currency)
     except Refused as refusal:
@@ -70,6 +72,13 @@ def checked_address(values: Mapping[str, str] | None, *, place: str) -> dict[str
     with within(place):
         validate(address)
     return address.as_dict()
+
+
+def carried_amounts(source: Order) -> dict[str, Decimal | None]:
+    """What freezes a copy's shipping and tax. An outside store that never told us them works them out again."""
+    if source.market.has_outside_store and not source.attempts_count:
+        return {"fixed_shipping": source.fixed_shipping, "fixed_tax": source.fixed_tax}
+    return {"fixed_shipping": source.shipping, "fixed_tax": source.tax}
 
 
 def work_out_totals(order: Order, lines: Sequence[OrderLine]) -> None:

@@ -36,12 +36,12 @@ def cancel_order(
     Turn `in_store` off when the news came from the store itself.
     """
     order = Order.objects.get(pk=order.pk)
-    _check_can_cancel(order)
+    check_can_cancel(order)
     if in_store and order.status == Order.Status.PLACED and order.market.has_outside_store:
         _cancel_in_store(order)
     with working(now=now, actor=actor) as work:
         order = lock_order(work, order)
-        _check_can_cancel(order)
+        check_can_cancel(order)
         was_open = order.is_open
         close_order(work, order, Order.Status.CANCELLED, reason)
         give_stock_back([order])
@@ -89,7 +89,7 @@ def close_unpaid_order(work: Work, subscription: Subscription, installment: Inst
         close_order(work, order, Order.Status.CANCELLED, "Its installment was given up.")
 
 
-def _check_can_cancel(order: Order) -> None:
+def check_can_cancel(order: Order) -> None:
     if order.in_flight:
         raise Refused(IN_FLIGHT)
     if order.closed_at:

@@ -6,7 +6,7 @@ from typing import Any
 
 from notifications.common.errors import Refused
 from ordering.models import Order, Origin
-from subscriptions.models import Interval, Status, Subscription, SubscriptionItem, SubscriptionModel
+from subscriptions.models import Interval, Market, Status, Subscription, SubscriptionItem, SubscriptionModel
 from subscriptions.services.creation import add_subscription, start
 from subscriptions.services.customers import add_address
 from subscriptions.work import Work
@@ -29,17 +29,21 @@ def inherited_from(order: Order) -> dict[str, Any]:
 def add_from(
     work: Work, order: Order, subscription: Subscription, items: Sequence[SubscriptionItem], *, key: str
 ) -> None:
-    ships = any(item.product and item.product.requires_shipping for item in items)
-    if ships and subscription.shipping_address is None and not subscription.is_licence:
-        raise Refused("Goods that ship need a shipping address.", field="shipping_address")
     add_subscription(work, subscription, items)
+    check_can_ship(subscription, items)
     work.save(Origin(subscription=subscription, order=order, key=key))
 
 
-def model_of(order: Order) -> SubscriptionModel:
-    if order.market.subscription_model is None:
-        raise Refused(f"The market “{order.market}” has no subscription model.", field="market")
-    return order.market.subscription_model
+def check_can_ship(subscription: Subscription, items: Sequence[SubscriptionItem]) -> None:
+    ships = any(item.product and item.product.requires_shipping for item in items)
+    if ships and subscription.shipping_address is None and not subscription.is_licence:
+        raise Refused("Goods that ship need a shipping address.", field="shipping_address")
+
+
+def model_of(market: Market) -> SubscriptionModel:
+    if market.subscription_model is None:
+        raise Refused(f"The market “{market}” has no subscription model.", field="market")
+    return market.subscription_model
 
 
 def check_allowed(interval: Interval, allowed: Sequence[Interval], *, field: str) -> None:

@@ -105,7 +105,7 @@ def _deliveries(order: Order, lines: Sequence[OrderLine]) -> list[list[OrderLine
     recurring = [line for line in lines if line.interval]
     if not recurring:
         return []
-    model = origins.model_of(order)
+    model = origins.model_of(order.market)
     allowed = list(model.intervals.all())
     with_goods = {line.interval_id for line in recurring if line.product}
     for number, line in enumerate(lines):
