@@ -8,3 +8,5 @@ store_created = Signal()
 installment_given_up = Signal()
 # This `subscription` has a new payment method after a payment failure. Sent after the commit, with `actor` and `now`.
 retry_wanted = Signal()
+# An import has these product `ids` of an outside `store`. A receiver returns the products that it knows, by those ids.
+products_wanted = Signal()

@@ -1,0 +1,106 @@
+"""Which encoding a text file is in. Only Unicode says so itself; a code page is judged by the words that it gives."""
+
+import codecs
+import re
+from collections import Counter
+
+import charset_normalizer
+
+from notifications.common.errors import Refused
+from subscriptions.importing.choices import Question
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# The letters beyond ASCII that one language uses. The right code page keeps each word within one of these.
+_ALPHABETS = {
+    "cp1252": ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúüºª", "áàâãçéêíóôõúºª", "àèéìòù", "åäöé", "æøåé", "áðéíóúýþæö"),
+    "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž", "äöüßé"),
+    "cp1254": ("çğıi̇öşüâ", "äöüßé"),
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
+}
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+_FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*")
+_PUNCTUATION = re.compile(r"[\s‘’‚“”„–—…«»°·®©™×´]|^[€£¥](?![^\W\d])|(?<![^\W\d])[€£¥]$")
+_SAMPLE = 2_000_000
+
+
+def decode(content: bytes, chosen: str = "") -> tuple[bytes, str]:
+    """The content as UTF-8, and the code page that it was judged to be in, if it had to be judged."""
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), "")
+    known = marked or chosen or _unmarked_utf16(content)
+    if not known and b"\0" in content[:4096] and content[:4096].count(b"\0") > 3:
+        raise Refused("This is not a CSV, TSV or xlsx file.")
+    try:
+        return _as_utf8(content, known or "utf-8"), ""
+    except LookupError:
+        raise Refused(f"“{chosen}” is not an encoding such as utf-8 or cp1252.", field="encoding") from None
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+    if known or _is_mostly_utf8(content):
+        raise _damaged(content, start, known or "utf-8")
+    code_page = _code_page(content[start - min(start, 100) :][:_SAMPLE])
+    try:
+        if code_page:
+            return _as_utf8(content, code_page), code_page
+    except UnicodeDecodeError as error:
+        start = error.start
+    raise Question(
+        f"Line {_line_of(content, start)} is not UTF-8, and the file has too few such words to tell its code page.",
+        field="encoding",
+        answers="cp1252, cp1251, cp932 or the like",
+    )
+
+
+def _as_utf8(content: bytes, encoding: str) -> bytes:
+    return content.decode(encoding).removeprefix("\ufeff").encode()
+
+
+def _unmarked_utf16(content: bytes) -> str:
+    even, odd = content[0:200:2], content[1:200:2]
+    for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) * 0.6 and letters.count(0) < len(letters) * 0.1:
+            return name
+    return ""
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content[:_SAMPLE].decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - broken > 2 * broken
+
+
+def _line_of(content: bytes, position: int) -> int:
+    return content.count(b"\n", 0, position) + 1
+
+
+def _damaged(content: bytes, position: int, encoding: str) -> Refused:
+    return Refused(
+        f"Line {_line_of(content, position)} has a byte that is not {encoding.upper()}, as the rest is: "
+        "correct that line, or save the file again as UTF-8.",
+        field="encoding",
+    )
+
+
+def _code_page(sample: bytes) -> str:
+    words = [word for word, _ in Counter(_FOREIGN_WORD.findall(sample)).most_common(500)]
+    fits = {name: sum(_is_a_word(word, name) for word in words) / len(words) for name in _ALPHABETS if words}
+    best = max(fits, key=lambda name: fits[name], default="")
+    if best and fits[best] >= 0.8:
+        return best
+    matches = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS)
+    match = matches.best()
+    return match.encoding if match and (len(matches) == 1 or match.coherence >= 0.5) else ""
+
+
+def _is_a_word(raw: bytes, code_page: str) -> bool:
+    for word in _PUNCTUATION.split(raw.decode(code_page, "replace").lower()):
+        foreign = [letter for letter in word if not letter.isascii()]
+        # A run of nothing but accents is another script, read wrongly.
+        if len(foreign) == len(word) > 1 or not any(set(foreign) <= set(known) for known in _ALPHABETS[code_page]):
+            return False
+    return True

@@ -1,0 +1,96 @@
+"""A subscription as a file describes it, in plain values. Every format makes these, and nothing in them is saved."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from decimal import ROUND_DOWN, Decimal
+
+from payments import money
+from subscriptions.importing.dates import When
+from subscriptions.models import Status
+from subscriptions.rules.schedule import Cadence
+
+
+@dataclass(slots=True)
+class Line:
+    name: str
+    unit_price: Decimal
+    quantity: int = 1
+    sku: str = ""  # An adjustment has none.
+    store_id: str = ""  # The product's id in the format's own store, which may lead to a product that we have.
+    options: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Payment:
+    gateway: str
+    token: str = ""
+    customer: str = ""
+    expires_on: date | None = None
+    is_paypal: bool = False
+    brand: str = ""
+    last4: str = ""
+    is_blocked: bool = False
+
+
+@dataclass(slots=True)
+class Licence:
+    expires_on: date | None  # Empty if it never started.
+    starts_on: date | None
+    consent_text: str
+    consented_at: datetime | None
+    key_source: str
+
+
+@dataclass(slots=True)
+class Entry:
+    reference: str
+    email: str
+    name: str
+    currency: str
+    cadence: Cadence
+    status: Status
+    next_order: When | None
+    lines: list[Line]
+    payment: Payment | None = None
+    address: dict[str, str] = field(default_factory=dict)
+    billing_address: dict[str, str] = field(default_factory=dict)
+    customer_reference: str = ""
+    market: str = ""
+    shipping: Decimal | None = None
+    shipping_method: str = ""
+    tax: Decimal | None = None
+    tax_is_included: bool = False
+    anchor_on: date | None = None
+    ends_on: date | None = None
+    max_runs: int | None = None
+    runs_count: int = 0
+    paused_until: date | None = None
+    retry_at: datetime | None = None
+    alert_hours: int | None = None
+    waits_as_draft: bool = False
+    licence: Licence | None = None
+    reason: str = ""
+
+
+def lines_for_total(line: Line, total: Decimal, currency: str) -> list[Line]:
+    """The line priced from its total. What does not divide among its units becomes an adjustment."""
+    line.unit_price = (total / line.quantity).quantize(money.from_minor(1, currency), ROUND_DOWN)
+    return [line, *adjustment(f"Rounding: {line.name or line.sku}", total - line.unit_price * line.quantity)]
+
+
+def adjustment(name: str, amount: Decimal | None) -> list[Line]:
+    return [Line(name[:255], amount)] if amount else []
+
+
+def anchor_for(next_on: date, day_of_month: int, cadence: Cadence) -> date | None:
+    """An earlier run on that day of the month, when the next one falls short of it: the 31st, for 28 February."""
+    earlier = (cadence.add(next_on.replace(day=1), -times) for times in range(1, 13))
+    for first in earlier if cadence.unit in ("month", "year") and day_of_month > next_on.day else ():
+        anchor = date.fromordinal(first.toordinal() + day_of_month - 1)
+        if anchor.month == first.month:
+            return (
+                anchor
+                if cadence.first_day_after(date.fromordinal(next_on.toordinal() - 1), anchor=anchor) == next_on
+                else None
+            )
+    return None

@@ -1,0 +1,92 @@
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+from payments.gateways import WIRE
+from payments.services.methods import looks_like_card_number
+from subscriptions.importing import dates, values
+from subscriptions.importing.entries import Entry, Payment
+from subscriptions.importing.mapping import Column, Holds
+from subscriptions.importing.rows import Row
+from subscriptions.importing.survey import CardNumbers
+from subscriptions.models import Status
+
+TEXT, DATE, AMOUNT, IDENTIFIER = (Column(holds) for holds in Holds)
+PAYMENT_COLUMNS = {
+    "gateway": Column(also=("payment_gateway",)),
+    "gateway_customer": Column(Holds.IDENTIFIER, ("gateway_customer_id",)),
+    "payment_token": Column(Holds.IDENTIFIER, ("token", "payment_method_id")),
+    "card_expires": Column(also=("card_expiry", "card_expiration")),
+}
+
+
+class Format(ABC):
+    """One product's file. An instance reads one file, so it may remember earlier rows."""
+
+    name: ClassVar[str]
+    label: ClassVar[str]
+    columns: ClassVar[Mapping[str, Column]]
+    telltales: ClassVar[tuple[str, ...]] = ()  # Fields that no other format has.
+    required: ClassVar[tuple[tuple[str, ...], ...]]  # One field of each group.
+    id_field: ClassVar[str]  # Rows that share its value are one subscription.
+    next_date_field: ClassVar[str]
+    store: ClassVar[str] = ""  # The kind of store whose product ids it uses.
+    times_are_utc: ClassVar[bool] = False
+    decimal_mark: ClassVar[str] = ""
+
+    def __init__(self, customers: Mapping[str, Row]) -> None:
+        """`customers` are the rows of a customers file, by id, for a format that has no emails of its own."""
+        self.customers = customers
+
+    @abstractmethod
+    def entry(self, rows: list[Row]) -> Entry | None:
+        """Notes each problem on its row. With any, the result is not used."""
+
+
+def read_payment(row: Row) -> Payment | None:
+    """From the fields in `PAYMENT_COLUMNS`."""
+    gateway, token = row.read("gateway", values.read_gateway), row.identifier("payment_token", 255)
+    # Adyen's tokens can be sixteen digits. A whole column of card numbers has been refused by now.
+    if gateway != "adyen" and looks_like_card_number(token):
+        raise CardNumbers(row.number, row.spelling.headings.get("payment_token", "payment_token"))
+    if token:
+        row.need("gateway")
+    if gateway is None:
+        return None
+    if gateway != WIRE:
+        row.need("payment_token")
+    expires_on = row.read("card_expires", dates.read_card_expiry)
+    return Payment(gateway, token, row.identifier("gateway_customer", 255), expires_on)
+
+
+def pause_if_unpayable(entry: Entry, row: Row, field: str, cause: str) -> None:
+    """Left active, its first order would fail and mail the customer."""
+    if entry.payment is None and entry.status == Status.ACTIVE:
+        entry.status, entry.reason = Status.PAUSED, "Imported with no payment method."
+        row.warn(field, f"{cause}, so it comes in paused, with no payment method.")
+
+
+def check_rows_agree(rows: list[Row], columns: Mapping[str, Column]) -> None:
+    """Later rows of one subscription may leave its own cells empty. The first row takes any that it lacks."""
+    first = rows[0]
+    for row in rows[1:]:
+        for field, text in row.cells.items():
+            column = columns[field]
+            if column.per_item or first.cells.setdefault(field, text) == text:
+                continue
+            if _meaning(row, field, column) != _meaning(first, field, column):
+                row.refuse(field, f"“{text}” differs from “{first.cells[field]}” in row {first.number}, of that id.")
+
+
+def _meaning(row: Row, field: str, column: Column) -> object:
+    scratch = Row(row.number, row.cells, row.spelling)
+    readers = {"country": values.read_country, "interval": values.read_interval, "status": values.read_status}
+    if column.holds is Holds.DATE:
+        meaning: object = scratch.when(field)
+    elif column.holds is Holds.AMOUNT:
+        meaning = scratch.amount(field, "", signed=True)
+    elif column.holds is Holds.IDENTIFIER:
+        meaning = row.cells[field]
+    else:
+        meaning = scratch.read(field, readers[field]) if field in readers else None
+    return meaning or "".join(row.cells[field].casefold().split()).lstrip("0")

@@ -1,0 +1,196 @@
+"""Our own format, which the export writes. Any other table is read as this one, once its columns are mapped."""
+
+from datetime import datetime, time
+
+from django.utils.text import slugify
+
+from notifications.common.errors import Refused
+from payments import money
+from subscriptions.importing import values
+from subscriptions.importing.dates import When
+from subscriptions.importing.entries import Entry, Licence, Line, Payment, adjustment, lines_for_total
+from subscriptions.importing.formats.base import AMOUNT, DATE, IDENTIFIER, PAYMENT_COLUMNS, TEXT, Format, read_payment
+from subscriptions.importing.mapping import Column, Holds
+from subscriptions.importing.rows import Row
+from subscriptions.models import ADDRESS_FIELDS, Product, Status
+from subscriptions.models.catalogue import MOST_UNITS
+
+_SHIPPING = {part: part for part in ADDRESS_FIELDS} | {"name": "shipping_name"}
+_BILLING = {part: f"billing_{part}" for part in ADDRESS_FIELDS}
+_KINDS = {"delivery": False, "licence": True, "license": True}
+_LINE_TYPES = {"product": False, "adjustment": True}
+_KEY_SOURCES = {source: source for source in Product.KeySource.values if source}
+
+
+class Own(Format):
+    name = "standing-order"
+    label = "Standing Order's own, or any table"
+    id_field = "id"
+    next_date_field = "next_order_date"
+    required = (
+        ("email",),
+        ("sku", "product"),
+        ("unit_price", "line_total"),
+        ("currency",),
+        ("interval",),
+        ("next_order_date", "expires_on"),
+        ("gateway",),
+        ("quantity",),
+        ("status",),
+    )
+    columns = {
+        "id": Column(Holds.IDENTIFIER, ("subscription_id", "subscription_number")),
+        "email": Column(also=("email_address", "customer_email")),
+        "name": Column(also=("customer_name", "full_name")),
+        "sku": Column(Holds.IDENTIFIER, ("product_sku", "product_code"), per_item=True),
+        "product": Column(also=("product_name", "product_title"), per_item=True),
+        "quantity": Column(also=("qty",), per_item=True),
+        "unit_price": Column(Holds.AMOUNT, ("price_each", "price_per_unit"), per_item=True),
+        "currency": Column(also=("currency_code",)),
+        "interval": Column(also=("frequency", "billing_cycle")),
+        "next_order_date": Column(Holds.DATE, ("next_order", "next_date", "next_billing_date", "next_payment_date")),
+        "status": Column(also=("subscription_status",)),
+        **PAYMENT_COLUMNS,
+        "address1": Column(also=("address", "address_line_1", "street", "street_address")),
+        "address2": Column(also=("address_line_2",)),
+        "city": Column(also=("town",)),
+        "region": Column(also=("state", "province", "county")),
+        "postcode": Column(also=("zip", "zip_code", "postal_code")),
+        "country": Column(also=("country_code",)),
+        "first_name": TEXT,
+        "last_name": Column(also=("surname",)),
+        "customer_reference": IDENTIFIER,
+        "shipping_name": TEXT,
+        "company": TEXT,
+        "phone": Column(Holds.IDENTIFIER, ("phone_number", "telephone")),
+        **dict.fromkeys(_BILLING.values(), TEXT),
+        "line_type": Column(per_item=True),
+        "line_total": Column(Holds.AMOUNT, per_item=True),
+        "options": Column(per_item=True),
+        "discount": Column(Holds.AMOUNT, ("discount_amount",), per_item=True),
+        "shipping": Column(Holds.AMOUNT, ("shipping_price", "shipping_cost")),
+        "shipping_method": TEXT,
+        "tax": AMOUNT,
+        "tax_included": TEXT,
+        "market": TEXT,
+        "next_order_time": TEXT,
+        "anchor_date": DATE,
+        "ends_on": Column(Holds.DATE, ("end_date",)),
+        "max_orders": TEXT,
+        "orders_made": TEXT,
+        "paused_until": DATE,
+        "retry_at": DATE,
+        "renewal_alert_hours": TEXT,
+        "orders_wait_as_drafts": TEXT,
+        "paypal": TEXT,
+        "card_brand": TEXT,
+        "card_last4": TEXT,
+        "card_blocked": TEXT,
+        "kind": TEXT,
+        "term_starts_on": DATE,
+        "expires_on": DATE,
+        "consent_text": TEXT,
+        "consented_at": DATE,
+        "licence_keys": Column(also=("license_keys",)),
+    }
+
+    def entry(self, rows: list[Row]) -> Entry | None:
+        row = rows[0]
+        row.need("email", "currency", "interval", "status")
+        email, currency = row.read("email", values.read_email), row.read("currency", values.read_currency) or ""
+        cadence, status = row.read("interval", values.read_interval), row.read("status", values.read_status)
+        lines = [line for each in rows for line in _lines(each, currency)]
+        name = row.text("name", 200) or row.full_name("")
+        next_order, payment, address = _next_order(row), _payment(row), row.address(_SHIPPING, name)
+        if not (email and currency and cadence and status):
+            return None
+        if payment is None and status == Status.ACTIVE and not row.is_bad:
+            row.warn("gateway", "It has no payment method, so its orders will fail until it is given one.")
+        return Entry(
+            reference=row.identifier("id"),
+            email=email,
+            name=name,
+            currency=currency,
+            cadence=cadence,
+            status=status,
+            next_order=next_order,
+            lines=lines,
+            payment=payment,
+            address=address,
+            billing_address=row.address(_BILLING, name),
+            customer_reference=row.identifier("customer_reference"),
+            market=row.text("market", 100),
+            shipping=row.amount("shipping", currency),
+            shipping_method=row.text("shipping_method", 100),
+            tax=row.amount("tax", currency),
+            tax_is_included=row.flag("tax_included"),
+            anchor_on=row.day("anchor_date"),
+            ends_on=row.day("ends_on"),
+            max_runs=row.count("max_orders", 100_000),
+            runs_count=row.count("orders_made", 1_000_000, 0) or 0,
+            paused_until=row.day("paused_until"),
+            retry_at=row.instant("retry_at"),
+            alert_hours=row.count("renewal_alert_hours", 720),
+            waits_as_draft=row.flag("orders_wait_as_drafts"),
+            licence=_licence(row, status),
+        )
+
+
+def _lines(row: Row, currency: str) -> list[Line]:
+    is_adjustment = bool(row.read("line_type", values.one_of, _LINE_TYPES, "product or adjustment"))
+    name, sku = row.text("product"), row.identifier("sku")
+    row.need("quantity", "product" if is_adjustment else row.first_of("sku", "product"))
+    row.need(row.first_of("unit_price", "line_total"))
+    quantity = row.count("quantity", MOST_UNITS)
+    price = row.amount("unit_price", currency, signed=is_adjustment, exact="line_total" not in row.cells)
+    total, discount = (
+        row.amount("line_total", currency, signed=is_adjustment),
+        row.amount("discount", currency, signed=True),
+    )
+    options = row.read("options", values.read_options) or {}
+    if row.is_bad or not (currency and quantity):
+        return []
+    sku = "" if is_adjustment else sku or slugify(name, allow_unicode=True)[:100] or name[:100]
+    line = Line(name, price or money.ZERO, quantity, sku, options=options)
+    lines = [line] if total is None else lines_for_total(line, total, currency)
+    return lines + adjustment("Discount", -abs(discount) if discount else None)
+
+
+def _next_order(row: Row) -> When | None:
+    when, clock = row.when("next_order_date"), row.read("next_order_time", _read_time)
+    if when is None or clock is None:
+        return when
+    moment = datetime.combine(row.day_of(when), clock)
+    return moment if moment.tzinfo else row.spelling.calendar.instant(moment)
+
+
+def _read_time(text: str) -> time:
+    try:
+        return time.fromisoformat(text.zfill(5))
+    except ValueError:
+        raise Refused(f"“{text}” is not a time such as 07:30.") from None
+
+
+def _payment(row: Row) -> Payment | None:
+    payment = read_payment(row)
+    if payment:
+        payment.is_paypal, payment.is_blocked = row.flag("paypal"), row.flag("card_blocked")
+        payment.brand, last4 = row.text("card_brand", 40), row.text("card_last4", 4)
+        payment.last4 = last4.zfill(4) if last4 else ""
+    return payment
+
+
+def _licence(row: Row, status: Status) -> Licence | None:
+    if not row.read("kind", values.one_of, _KINDS, "delivery or licence"):
+        return None
+    row.need("consent_text", "consented_at")
+    expires_on = row.day("expires_on")
+    if expires_on is None and status not in (Status.DRAFT, Status.CANCELLED, Status.EXPIRED) and not row.is_bad:
+        row.refuse("expires_on", "A licence needs the last day of its present term.")
+    return Licence(
+        expires_on=expires_on,
+        starts_on=row.day("term_starts_on"),
+        consent_text=row.cells.get("consent_text", ""),
+        consented_at=row.instant("consented_at"),
+        key_source=row.read("licence_keys", values.one_of, _KEY_SOURCES, "pool, generated or server") or "",
+    )

@@ -1,0 +1,206 @@
+"""The import itself: one transaction, which a dry run or a bad row rolls back."""
+
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
+from itertools import islice
+
+from django.db import IntegrityError, connection, transaction
+from django.db.models import Q
+
+from notifications.common.errors import Refused
+from payments import money
+from payments.models import PaymentMethod
+from subscriptions.importing.entries import Entry, adjustment
+from subscriptions.importing.records import Catalogue, People
+from subscriptions.importing.report import Report
+from subscriptions.importing.rows import Row
+from subscriptions.importing.source import Group, Source
+from subscriptions.importing.timing import Timing
+from subscriptions.models import Address, CancelCause, Customer, Kind, Product, Status, Subscription, SubscriptionItem
+from subscriptions.rulebook import Rulebook
+from subscriptions.services import checks
+from subscriptions.services.creation import add_subscription
+from subscriptions.work import Work
+
+BATCH = 1000
+_LOCK = int.from_bytes(b"imports")
+
+Progress = Callable[[int], object]
+
+
+def import_source(
+    source: Source,
+    *,
+    customers: Mapping[str, Row] | None = None,
+    dry_run: bool = False,
+    on_rows: Progress = lambda rows: None,
+    actor: str,
+    now: datetime,
+) -> Report:
+    """`on_rows` hears how many more rows are done. A fault of the whole file is raised; those of rows are reported."""
+    try:
+        with transaction.atomic():
+            # Imports take turns, so each sees every id that the one before it added.
+            with connection.cursor() as cursor:
+                cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_LOCK])
+            importer = _Importer(source, dry_run, actor, now)
+            groups = source.groups(source.format(customers or {}), importer.rules.calendar)
+            for batch in _batches(groups):
+                importer.add(batch)
+                on_rows(sum(len(group.rows) for group in batch))
+            report = importer.finish()
+            transaction.set_rollback(not report.is_saved)
+    except IntegrityError as error:
+        raise Refused("Someone added one of these customers, products or ids meanwhile: import it again.") from error
+    return report
+
+
+def _batches(groups: Iterator[Group]) -> Iterator[list[Group]]:
+    while batch := list(islice(groups, BATCH)):
+        yield batch
+
+
+class _Importer:
+    def __init__(self, source: Source, dry_run: bool, actor: str, now: datetime) -> None:
+        self.source, self.dry_run, self.actor, self.now = source, dry_run, actor, now
+        self.rules = Rulebook()
+        self.catalogue = Catalogue(source.format.store)
+        self.timing = Timing(source.choices, source.format.next_date_field)
+        today = self.rules.calendar.day_of(now)
+        self.report = Report(source.format.label, len(source.table), max(today, source.choices.cut_over or today))
+        self.new_emails: set[str] = set()
+
+    @property
+    def is_writing(self) -> bool:
+        return not self.dry_run and (self.source.choices.skip_bad_rows or not self.report.bad)
+
+    def add(self, batch: list[Group]) -> None:
+        work = Work(now=self.now, actor=self.actor)
+        work.rules = self.rules
+        entries = [group.entry for group in batch if group.entry]
+        owners, people = _owners_by_id(entries), People(work, entries)
+        self.catalogue.look_up(entries)
+        for group in batch:
+            entry, row = group.entry, group.rows[0]
+            if entry and entry.reference in owners:
+                self._skip(entry, row, owners[entry.reference])
+                continue
+            if entry and not group.is_bad:
+                try:
+                    self._add(work, people, entry, row)
+                except Refused as refusal:
+                    row.refuse(refusal.field if refusal.field in self.source.format.columns else "", refusal.message)
+            is_bad = group.is_bad
+            self.report.bad += is_bad
+            self.report.problems += [p for each in group.rows for p in each.problems if not (is_bad and p.is_warning)]
+        if self.is_writing:
+            work.flush()
+            work.news.save()
+
+    def finish(self) -> Report:
+        report, source, moved = self.report, self.source, self.timing.moved
+        report.is_saved, report.new_customers = self.is_writing, len(self.new_emails)
+        report.problems.sort(key=lambda problem: (problem.is_warning, problem.row))
+        if source.table.code_page:
+            report.notes.append(
+                f"The file is not Unicode, and was read as {source.table.code_page}: check its accents."
+            )
+        if source.unused_columns:
+            report.notes.append(f"Columns not used: {', '.join(source.unused_columns)}.")
+        if moved["cut_over"]:
+            report.notes.append(
+                f"Due before the cut-over, and left to the old system until then: {moved['cut_over']:,}."
+            )
+        if moved["overdue"]:
+            outcome = {"": "paused", "next": "moved to their next date", "today": "due today"}[source.choices.overdue]
+            report.notes.append(f"Overdue, and so {outcome}: {moved['overdue']:,}.")
+        if report.is_saved and report.subscriptions >= BATCH:
+            _refresh_statistics()
+        return report
+
+    def _skip(self, entry: Entry, row: Row, owner: str) -> None:
+        self.report.already_there += 1
+        if owner != entry.email:
+            row.warn(self.source.format.id_field, "It was skipped: another customer's subscription has this id.")
+            self.report.problems.append(row.problems[-1])
+
+    def _add(self, work: Work, people: People, entry: Entry, row: Row) -> None:
+        market, customer = self.catalogue.market(entry.currency, entry.market), people.customer(entry)
+        licence, model = entry.licence, market.subscription_model
+        usual_alert = model.renewal_alert_hours if model and not row.has_column("renewal_alert_hours") else None
+        subscription = Subscription(
+            reference=entry.reference,
+            kind=Kind.LICENCE if licence else Kind.DELIVERY,
+            status=entry.status,
+            status_reason=entry.reason,
+            status_changed_at=work.now,
+            cancel_cause=CancelCause.CHOSEN if entry.status == Status.CANCELLED else "",
+            customer=customer,
+            market=market,
+            interval=self.catalogue.interval(entry.cadence),
+            payment_method=people.method(customer, entry.payment),
+            shipping_address=people.address(customer, entry.address),
+            billing_address=people.address(customer, entry.billing_address),
+            shipping_method=entry.shipping_method,
+            fixed_shipping=entry.shipping,
+            fixed_tax=entry.tax,
+            place_target_order=not entry.waits_as_draft,
+            ends_on=entry.ends_on,
+            max_runs=entry.max_runs,
+            runs_count=entry.runs_count,
+            renewal_alert_hours=entry.alert_hours or usual_alert,
+            consent_text=licence.consent_text if licence else "",
+            consented_at=licence.consented_at if licence else None,
+            created_at=work.now,
+            anchor_at=work.now,
+        )
+        if entry.payment and entry.status == Status.ACTIVE:
+            checks.check_renews_unattended(subscription)
+        items = self._items(entry, prices_include_tax=market.prices_include_tax)
+        self.timing.place(work, subscription, entry, row)
+        add_subscription(work, subscription, items)
+        people.keep(customer)
+        if customer.pk is None:
+            self.new_emails.add(customer.email)
+        for item in items:
+            if item.product and self.catalogue.keep(item.product):
+                self.report.new_products += 1
+                work.save(item.product)
+        goods = sum((item.total for item in items), money.ZERO)
+        tax = money.ZERO if market.prices_include_tax else entry.tax or money.ZERO
+        self.report.count(work, subscription, max(money.ZERO, goods + (entry.shipping or money.ZERO) + tax))
+
+    def _items(self, entry: Entry, *, prices_include_tax: bool) -> list[SubscriptionItem]:
+        lines, items = entry.lines, []
+        # The total must stay what it was, though the file and the market differ on whether prices hold the tax.
+        if entry.tax and entry.tax_is_included != prices_include_tax:
+            lines = lines + (
+                adjustment("Tax", entry.tax) if prices_include_tax else adjustment("Tax included", -entry.tax)
+            )
+        products: dict[str, Product] = {}
+        for line in lines:
+            product = products.get(line.sku) or self.catalogue.product(line, entry) if line.sku else None
+            if product:
+                products[line.sku] = product
+            name = "" if product and product.name == line.name else line.name
+            items.append(
+                SubscriptionItem(
+                    product=product, name=name, quantity=line.quantity, unit_price=line.unit_price, options=line.options
+                )
+            )
+        return items
+
+
+def _owners_by_id(entries: list[Entry]) -> dict[str, str]:
+    """The emails of subscriptions that are already here. The export gives our own id to one that has no other."""
+    ids = [entry.reference for entry in entries]
+    wanted = (Q(reference__in=ids) & ~Q(reference="")) | Q(public_id__in=[id for id in ids if id.startswith("sub_")])
+    found = Subscription.objects.filter(wanted).values_list("reference", "public_id", "customer__email")
+    return {id: email for reference, public_id, email in found for id in (reference, public_id)}
+
+
+def _refresh_statistics() -> None:
+    """Or the first sweep would be planned for tables that were nearly empty."""
+    tables = (model._meta.db_table for model in (Subscription, SubscriptionItem, Customer, Address, PaymentMethod))
+    with connection.cursor() as cursor:
+        cursor.execute(f"ANALYZE (SKIP_LOCKED) {', '.join(tables)}")

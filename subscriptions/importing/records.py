@@ -1,0 +1,131 @@
+"""The customers, products and other rows that entries name: found if the store has them, and otherwise made."""
+
+from collections.abc import Sequence
+from functools import cache
+
+from django.db.models import Model
+
+from notifications.common.errors import Refused
+from payments.gateways import WIRE
+from payments.models import PaymentMethod, Wallet
+from subscriptions.importing.entries import Entry, Line, Payment
+from subscriptions.models import Address, Customer, Market, Product, SubscriptionModel
+from subscriptions.services.catalogue import interval_for, market_for
+from subscriptions.signals import products_wanted
+from subscriptions.work import Work
+
+
+class Catalogue:
+    """Lasts for a whole import. A new product is unsaved until a subscription to it is accepted."""
+
+    def __init__(self, store: str) -> None:
+        self.store = store
+        self.interval = cache(interval_for)
+        self.market = cache(self._market)
+        self._by_sku: dict[str, Product] = {}
+        self._by_store_id: dict[str, Product | None] = {}
+
+    def look_up(self, entries: Sequence[Entry]) -> None:
+        lines = [line for entry in entries for line in entry.lines if line.sku]
+        if skus := {line.sku for line in lines} - self._by_sku.keys():
+            self._by_sku |= Product.objects.in_bulk(skus, field_name="sku")
+        if ids := {line.store_id for line in lines if line.store_id} - self._by_store_id.keys():
+            self._by_store_id |= dict.fromkeys(ids)
+            for _, found in products_wanted.send(Product, store=self.store, ids=ids):
+                self._by_store_id |= found
+
+    def is_listed(self, line: Line) -> bool:
+        return self._by_store_id.get(line.store_id) is not None
+
+    def product(self, line: Line, entry: Entry) -> Product:
+        return (
+            self._by_store_id.get(line.store_id)
+            or self._by_sku.get(line.sku)
+            or Product(
+                sku=line.sku,
+                name=line.name or line.sku,
+                is_offered=False,
+                requires_shipping=entry.licence is None and bool(entry.address),
+                licence_term=self.interval(entry.cadence) if entry.licence else None,
+                key_source=entry.licence.key_source if entry.licence else "",
+            )
+        )
+
+    def keep(self, product: Product) -> bool:
+        """Whether it is new."""
+        is_new = product.pk is None and product.sku not in self._by_sku
+        self._by_sku.setdefault(product.sku, product)
+        return is_new
+
+    def _market(self, currency: str, name: str) -> Market:
+        if not name:
+            return Market.objects.filter(currency=currency, store=self.store).first() or market_for(currency)
+        market_for(currency)  # Rows that name no market must not end up in this one.
+        defaults = {"currency": currency, "subscription_model": SubscriptionModel.objects.first()}
+        market = Market.objects.get_or_create(name=name, defaults=defaults)[0]
+        if market.currency != currency:
+            raise Refused(f"The market “{name}” sells in {market.currency}, not {currency}.", field="market")
+        return market
+
+
+class People:
+    """The customers of one batch, with their addresses and payment methods. What the store has is never changed."""
+
+    def __init__(self, work: Work, entries: Sequence[Entry]) -> None:
+        self.work = work
+        self._customers = Customer.objects.in_bulk({entry.email for entry in entries}, field_name="email")
+        by_pk = {customer.pk: email for email, customer in self._customers.items()}
+        by_wallet = {customer.wallet_id: email for email, customer in self._customers.items()}
+        self._owned: dict[tuple[object, ...], Model] = {}
+        for address in Address.objects.filter(customer__in=by_pk):
+            self._owned[by_pk[address.customer_id], *address.as_dict().items()] = address
+        for method in PaymentMethod.objects.filter(wallet__in=by_wallet):
+            self._owned[by_wallet[method.wallet_id], method.gateway, method.token] = method
+        self._new: dict[tuple[object, ...], Model] = {}
+
+    def customer(self, entry: Entry) -> Customer:
+        """Starts on the next entry, forgetting whatever was made for one that was not kept."""
+        self._new = {}
+        return self._customers.get(entry.email) or Customer(
+            email=entry.email,
+            name=entry.name,
+            reference=entry.customer_reference,
+            wallet=Wallet(),
+            created_at=self.work.now,
+        )
+
+    def address(self, customer: Customer, parts: dict[str, str]) -> Address | None:
+        if not parts:
+            return None
+        key = (customer.email, *parts.items())
+        address = self._owned.get(key) or self._new.get(key) or Address(customer=customer, **parts)
+        assert isinstance(address, Address)
+        self._new[key] = address
+        return address
+
+    def method(self, customer: Customer, payment: Payment | None) -> PaymentMethod | None:
+        if payment is None:
+            return None
+        key, kinds = (customer.email, payment.gateway, payment.token), PaymentMethod.Kind
+        method = self._owned.get(key) or PaymentMethod(
+            **({"wallet_id": customer.wallet_id} if customer.wallet_id else {"wallet": customer.wallet}),
+            gateway=payment.gateway,
+            kind=kinds.WIRE if payment.gateway == WIRE else kinds.PAYPAL if payment.is_paypal else kinds.CARD,
+            gateway_customer=payment.customer,
+            token=payment.token,
+            brand=payment.brand,
+            last4=payment.last4,
+            expires_on=payment.expires_on,
+            created_at=self.work.now,
+            blocked_at=self.work.now if payment.is_blocked else None,
+        )
+        assert isinstance(method, PaymentMethod)
+        self._new[key] = method
+        return method
+
+    def keep(self, customer: Customer) -> None:
+        if customer.email not in self._customers:
+            self._customers[customer.email] = customer
+            self.work.save_all((customer.wallet, customer))
+        self.work.save_all(row for key, row in self._new.items() if key not in self._owned)
+        self._owned |= self._new

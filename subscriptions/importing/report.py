@@ -1,0 +1,56 @@
+"""What an import did, or would do."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from decimal import Decimal
+from itertools import takewhile
+
+from payments import money
+from subscriptions.importing.problems import Problem
+from subscriptions.models import Subscription
+from subscriptions.planning import upcoming_runs
+from subscriptions.work import Work
+
+WEEK = timedelta(days=7)
+
+
+@dataclass
+class Total:
+    count: int = 0
+    amount: Decimal = money.ZERO
+
+    def add(self, amount: Decimal) -> None:
+        self.count += 1
+        self.amount += amount
+
+
+@dataclass
+class Report:
+    format: str
+    rows: int
+    week_starts_on: date
+    notes: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    statuses: Counter[str] = field(default_factory=Counter)
+    already_there: int = 0
+    bad: int = 0
+    new_customers: int = 0
+    new_products: int = 0
+    # One order of each that will be billed, by currency. Shipping and tax count where the file gives them.
+    totals: dict[str, Total] = field(default_factory=lambda: defaultdict(Total))
+    first_week: dict[tuple[date, str], Total] = field(default_factory=lambda: defaultdict(Total))
+    is_saved: bool = False
+
+    @property
+    def subscriptions(self) -> int:
+        return self.statuses.total()
+
+    def count(self, work: Work, subscription: Subscription, amount: Decimal) -> None:
+        self.statuses[str(subscription.status)] += 1
+        currency, end = subscription.market.currency, work.calendar.start_of(self.week_starts_on + WEEK)
+        runs = upcoming_runs(subscription, work.rules, now=work.now)
+        if first := next(runs, None):
+            self.totals[currency].add(amount)
+            for run in (first, *takewhile(lambda later: later < end, runs)) if first < end else ():
+                self.first_week[max(work.calendar.day_of(run), self.week_starts_on), currency].add(amount)

@@ -1,0 +1,146 @@
+"""One row, read field by field. A bad cell is noted and reading goes on, so that every problem is found at once."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from typing import Any, TypeVar
+
+from notifications.common.errors import Refused
+from payments import money
+from subscriptions.importing import amounts, dates, values
+from subscriptions.importing.choices import DecimalMark, Question
+from subscriptions.importing.problems import Problem, printable
+from subscriptions.models import ADDRESS_FIELDS, Address
+from subscriptions.rules.schedule import Calendar
+
+Value = TypeVar("Value")
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
+_ADDRESS_LENGTHS = {field.name: getattr(field, "max_length", 0) for field in Address._meta.fields}
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How this file writes things, by field."""
+
+    headings: Mapping[str, str]
+    date_orders: Mapping[str, str]
+    decimal_marks: Mapping[str, str]
+    calendar: Calendar
+    times_are_utc: bool
+
+
+class Row:
+    __slots__ = ("cells", "is_bad", "number", "problems", "spelling")
+
+    def __init__(self, number: int, cells: dict[str, str], spelling: Spelling) -> None:
+        """`cells` leaves out those that are empty."""
+        self.number, self.cells, self.spelling = number, cells, spelling
+        self.problems: list[Problem] = []
+        self.is_bad = False
+
+    def has_column(self, field: str) -> bool:
+        return field in self.spelling.headings
+
+    def first_of(self, *fields: str) -> str:
+        """The first of these fields that is filled, or else that has a column."""
+        candidates = (*filter(self.cells.__contains__, fields), *filter(self.has_column, fields), fields[0])
+        return candidates[0]
+
+    def refuse(self, field: str, cause: str) -> None:
+        self.is_bad = True
+        self.problems.append(self._problem(field, cause))
+
+    def warn(self, field: str, cause: str) -> None:
+        self.problems.append(self._problem(field, cause)._replace(is_warning=True))
+
+    def need(self, *fields: str) -> None:
+        for field in fields:
+            if field not in self.cells:
+                self.refuse(field, "This cannot be empty.")
+
+    def read(self, field: str, reader: Callable[..., Value], *arguments: Any) -> Value | None:
+        text = self.cells.get(field)
+        if text is None:
+            return None
+        try:
+            return reader(text, *arguments)
+        except amounts.EitherMark as doubt:
+            answers = " or ".join(DecimalMark.values)
+            raise Question(str(self._problem(field, doubt.message)), field="decimal", answers=answers) from None
+        except Refused as refusal:
+            self.refuse(field, refusal.message)
+            return None
+
+    def text(self, field: str, longest: int = 255) -> str:
+        return self.fitted(field, self.cells[field], longest) if field in self.cells else ""
+
+    def fitted(self, field: str, text: str, longest: int) -> str:
+        if len(text) > longest:
+            self.refuse(field, f"This has {len(text)} characters, and the most is {longest}.")
+        return text if text.isprintable() else _CONTROLS.sub(" ", text)
+
+    def full_name(self, prefix: str) -> str:
+        parts = (self.cells.get(f"{prefix}first_name"), self.cells.get(f"{prefix}last_name"))
+        return self.fitted(f"{prefix}last_name", " ".join(filter(None, parts)), 200)
+
+    def identifier(self, field: str, longest: int = 100) -> str:
+        return self.fitted(field, self.read(field, values.read_identifier) or "", longest)
+
+    def flag(self, field: str) -> bool:
+        return bool(self.read(field, values.read_yes_or_no))
+
+    def count(self, field: str, most: int, least: int = 1) -> int | None:
+        return self.read(field, values.read_count, most, least)
+
+    def amount(self, field: str, currency: str, *, signed: bool = False, exact: bool = True) -> Decimal | None:
+        """With `exact` off, it may have more decimals than its currency, as a tax often has."""
+        return self.read(field, _amount, self.spelling.decimal_marks.get(field, ""), currency, signed, exact)
+
+    def when(self, field: str) -> dates.When | None:
+        """A day, or an instant if the cell has a time."""
+        when = self.read(field, dates.read_date, self.spelling.date_orders.get(field, ""))
+        if isinstance(when, datetime) and when.tzinfo is None:
+            return when.replace(tzinfo=UTC) if self.spelling.times_are_utc else self.spelling.calendar.instant(when)
+        return when
+
+    def day(self, field: str) -> date | None:
+        return self.day_of(when) if (when := self.when(field)) else None
+
+    def day_of(self, when: dates.When) -> date:
+        return self.spelling.calendar.day_of(when) if isinstance(when, datetime) else when
+
+    def instant(self, field: str) -> datetime | None:
+        when = self.when(field)
+        return when if when is None or isinstance(when, datetime) else self.spelling.calendar.due_at(when)
+
+    def address(self, fields: Mapping[str, str], name: str) -> dict[str, str]:
+        """`fields` gives the format's field for each part of an address. A name or phone alone is no address."""
+        parts = {
+            part: self.text(field, _ADDRESS_LENGTHS[part])
+            for part, field in fields.items()
+            if field in self.cells and part != "country"
+        }
+        if fields["country"] not in self.cells:
+            if parts.keys() - {"name", "company", "phone"}:
+                self.refuse(fields["country"], "An address needs its country.")
+            return {}
+        parts["country"] = self.read(fields["country"], values.read_country) or ""
+        parts["postcode"] = values.whole_postcode(parts.get("postcode", ""), parts["country"])
+        parts.setdefault("name", name)
+        return {part: parts[part] for part in ADDRESS_FIELDS if parts.get(part)}
+
+    def _problem(self, field: str, cause: str) -> Problem:
+        return Problem(self.number, self.spelling.headings.get(field, field), printable(cause))
+
+
+def _amount(text: str, mark: str, currency: str, signed: bool, exact: bool) -> Decimal:
+    amount = amounts.read_amount(text, mark, currency, money.decimals(currency) if currency else 3)
+    if currency:
+        is_small = abs(amount) < money.LARGEST_AMOUNT
+        money.check_amount(
+            money.rounded(amount, currency) if is_small and not exact else amount, currency, signed=signed
+        )
+    return amount

@@ -1,0 +1,109 @@
+"""A file, opened: its table, its format and its columns, and from those its entries."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from notifications.common.errors import Refused
+from subscriptions.importing import survey
+from subscriptions.importing.choices import Choices
+from subscriptions.importing.entries import Entry
+from subscriptions.importing.formats import FORMATS, KNOWN_HEADINGS, recognise
+from subscriptions.importing.formats.base import Format, check_rows_agree
+from subscriptions.importing.mapping import Holds, check_fields, check_no_twins, map_columns
+from subscriptions.importing.rows import Row, Spelling
+from subscriptions.importing.table import Table, read_table
+from subscriptions.rules.schedule import Calendar
+
+
+@dataclass(slots=True)
+class Group:
+    """The rows of one subscription, and what they say if they can be read."""
+
+    rows: list[Row]
+    entry: Entry | None
+
+    @property
+    def is_bad(self) -> bool:
+        return any(row.is_bad for row in self.rows)
+
+
+class Source:
+    def __init__(self, content: bytes, choices: Choices, *, limit: int | None = None) -> None:
+        self.choices = choices
+        self.table: Table = read_table(
+            content, KNOWN_HEADINGS, encoding=choices.encoding, sheet=choices.sheet, limit=limit
+        )
+        self.format: type[Format] = FORMATS[choices.format] if choices.format else recognise(self.table)
+        self.mapping = map_columns(self.table, self.format.columns, choices.columns)
+        survey.refuse_card_numbers(self.table, set(self._holding(Holds.IDENTIFIER).values()))
+
+    @property
+    def unused_columns(self) -> list[str]:
+        return [name for index, name in enumerate(self.table.headings) if name and index not in self.mapping.values()]
+
+    def groups(self, reader: Format, calendar: Calendar) -> Iterator[Group]:
+        self._check_mapping()
+        likenesses: Counter[str] = Counter()
+        for rows in self._rows_by_id(self._spelling(calendar)):
+            check_rows_agree(rows, self.format.columns)
+            is_readable = not any(row.number in self.table.faults for row in rows)
+            entry = reader.entry(rows) if is_readable else None
+            if entry and not entry.reference:
+                entry.reference = _made_up_reference(entry, rows[0], likenesses)
+            yield Group(rows, entry)
+
+    def _holding(self, holds: Holds) -> dict[str, int]:
+        return {field: index for field, index in self.mapping.items() if self.format.columns[field].holds is holds}
+
+    def _check_mapping(self) -> None:
+        check_fields(self.choices.fixed, self.format.columns, "fixed")
+        check_no_twins(self.table, self.mapping, self.choices.columns)
+        given = self.mapping.keys() | self.choices.fixed.keys()
+        if missing := [group[0] for group in self.format.required if given.isdisjoint(group)]:
+            raise Refused(f"The file has no column for {', '.join(missing)}.", field="columns")
+
+    def _spelling(self, calendar: Calendar) -> Spelling:
+        choices, columns = self.choices, self.format.columns
+        return Spelling(
+            headings={field: self.table.name_of(index) for field, index in self.mapping.items()},
+            date_orders=dict.fromkeys(columns, choices.dates)
+            if choices.dates
+            else survey.date_orders(self.table, self._holding(Holds.DATE)),
+            decimal_marks=dict.fromkeys(columns, choices.decimal)
+            if choices.decimal
+            else survey.decimal_marks(self.table, self._holding(Holds.AMOUNT), self.format.decimal_mark),
+            calendar=calendar,
+            times_are_utc=self.format.times_are_utc,
+        )
+
+    def _rows_by_id(self, spelling: Spelling) -> Iterator[list[Row]]:
+        """In the order of their first rows. The rows of one id need not be next to each other."""
+        table, fields, id_index = self.table, list(self.mapping.items()), self.mapping.get(self.format.id_field)
+        numbers: dict[str | int, list[int]] = {}
+        for number, cells in table:
+            numbers.setdefault((id_index is not None and cells[id_index]) or number, []).append(number)
+        for group in numbers.values():
+            rows = []
+            for number in group:
+                cells = table.cells(number)
+                row = Row(number, {field: cells[index] for field, index in fields if cells[index]}, spelling)
+                for field, text in self.choices.fixed.items():
+                    if not rows or self.format.columns[field].per_item:
+                        row.cells.setdefault(field, text)
+                if number in table.faults:
+                    row.refuse("", table.faults[number])
+                rows.append(row)
+            yield rows
+
+
+def _made_up_reference(entry: Entry, row: Row, likenesses: Counter[str]) -> str:
+    """The same in a later file, though dates, prices and addresses have moved on, so nothing is imported twice."""
+    products = sorted(line.sku for line in entry.lines if line.sku)
+    digest = hashlib.sha256("\0".join([entry.email, str(entry.cadence), *products]).encode()).hexdigest()[:16]
+    likenesses[digest] += 1
+    if likenesses[digest] == 1:
+        return f"row-{digest}"
+    row.warn("", "An earlier row has the same customer, product and interval. Both come in, and both will be billed.")
+    return f"row-{digest}-{likenesses[digest]}"

@@ -1,0 +1,33 @@
+import io
+import os
+import sys
+from typing import Any
+
+from django.core.management import BaseCommand
+from tqdm import tqdm
+
+from subscriptions.exporting.subscriptions import subscriptions_csv
+from subscriptions.models import Subscription
+
+
+class Command(BaseCommand):
+    help = "Write every subscription to standard output as CSV, in the order in which they were added."
+    requires_system_checks = ()
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        subscriptions = Subscription.objects.all()
+        with tqdm(total=subscriptions.count(), unit=" subscriptions", disable=None, leave=False, delay=1) as progress:
+            try:
+                for chunk in subscriptions_csv(subscriptions, on_batch=progress.update):
+                    progress.close()
+                    self.stdout.write(chunk, ending="")
+                self.stdout.flush()
+            except BrokenPipeError:
+                # The reader has all it wants, as with `| head`. Python would complain again as it exits.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if in_flight := subscriptions.filter(in_flight=True).count():
+            self.stderr.write(
+                f"Payments with no known outcome yet: {in_flight:,}. Another store would bill those periods again."
+            )

@@ -1,0 +1,112 @@
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from django.core.management import BaseCommand, CommandError
+from django.utils import timezone
+from tqdm import tqdm
+
+from notifications.common.errors import Refused
+from payments import money
+from subscriptions.importing import files
+from subscriptions.importing.choices import Choices, DateOrder, DecimalMark, Overdue, Question
+from subscriptions.importing.formats import FORMATS
+from subscriptions.importing.importer import import_source
+from subscriptions.importing.problems import printable
+from subscriptions.importing.report import Report
+from subscriptions.importing.source import Source
+
+PROBLEMS_SHOWN = 50
+
+
+class Command(BaseCommand):
+    help = "Import subscriptions from a CSV, TSV or xlsx file. It charges and mails nobody."
+    requires_system_checks = ()
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        add = parser.add_argument
+        add("file", type=Path)
+        add("--dry-run", action="store_true", help="check and count, but import nothing")
+        add("--overdue", choices=[Overdue.NEXT.value, Overdue.TODAY.value], help="instead of pausing a past date")
+        add("--cut-over", type=_day, metavar="DATE", help="leave every order before this day to the old system")
+        add("--skip-bad-rows", action="store_true", help="import the rest, instead of nothing")
+        add("--format", choices=list(FORMATS), help="if it is not recognised")
+        add("--column", type=_pair, action="append", default=[], metavar="FIELD=HEADING", help="map a column")
+        add("--set", type=_pair, action="append", default=[], metavar="FIELD=VALUE", help="fill a field's empty cells")
+        add("--dates", choices=DateOrder.values, help="how to read 03/04/2030")
+        add("--decimal", choices=DecimalMark.values, help="how to read 1.249")
+        add("--encoding", help="such as cp1251, for a file that is not Unicode")
+        add("--sheet", metavar="NAME", help="which sheet of a workbook")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        try:
+            report = self._import(options)
+        except Refused as refusal:
+            raise CommandError(f"{printable(refusal.message)}{_hint(refusal)} Nothing was imported.") from refusal
+        for problem in report.problems[:PROBLEMS_SHOWN]:
+            (self.stdout if problem.is_warning else self.stderr).write(str(problem))
+        if len(report.problems) > PROBLEMS_SHOWN:
+            self.stderr.write(f"And {len(report.problems) - PROBLEMS_SHOWN:,} more: --problems FILE lists them all.")
+        if report.bad and not options["skip_bad_rows"]:
+            raise CommandError(
+                f"Nothing was imported. Subscriptions with problems: {report.bad:,}. "
+                "Correct them, or leave them out with --skip-bad-rows."
+            )
+        self.stdout.write("\n".join(_summary(report)))
+
+    def _import(self, options: dict[str, Any]) -> Report:
+        choices = Choices(
+            **{name: options[name] or "" for name in ("format", "encoding", "sheet", "dates", "decimal", "overdue")},
+            columns=dict(options["column"]),
+            fixed={field: value for field, value in options["set"] if value},
+            cut_over=options["cut_over"],
+            skip_bad_rows=options["skip_bad_rows"],
+        )
+        source = Source(files.load(options["file"]), choices)
+        with tqdm(total=len(source.table), unit=" rows", disable=None, leave=False, delay=1) as progress:
+            return import_source(
+                source, dry_run=options["dry_run"], on_rows=progress.update, actor="import", now=timezone.now()
+            )
+
+
+def _day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        day = date.min
+    if not 1970 < day.year < 3000:
+        raise ArgumentTypeError(f"“{text}” is not a date such as 2030-01-31")
+    return day
+
+
+def _pair(text: str) -> tuple[str, str]:
+    field, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"“{text}” needs a field, then =, then a value")
+    return field.strip().lower(), value.strip()
+
+
+def _hint(refusal: Refused) -> str:
+    if isinstance(refusal, Question):
+        return f" Say which with --{refusal.field} {refusal.answers}."
+    return " Use --column FIELD=HEADING, or --set FIELD=VALUE for every row." if refusal.field == "columns" else ""
+
+
+def _summary(report: Report) -> Iterator[str]:
+    statuses = ", ".join(f"{count:,} {status}" for status, count in sorted(report.statuses.items()))
+    yield f"Format: {report.format}."
+    yield from map(printable, report.notes)
+    noun = "subscription" if report.subscriptions == 1 else "subscriptions"
+    verb = "Imported" if report.is_saved else "Dry run: would import"
+    yield f"{verb} {report.subscriptions:,} {noun}{f' ({statuses})' if statuses else ''}."
+    yield f"New customers: {report.new_customers:,}. New products: {report.new_products:,}."
+    if report.already_there:
+        yield f"Skipped, as already here: {report.already_there:,}."
+    if report.bad:
+        yield f"Left out, for their problems: {report.bad:,}."
+    for currency, total in sorted(report.totals.items()):
+        yield f"Next orders in {currency}: {total.count:,}, for {money.plain(total.amount, currency)}."
+    for (day, currency), total in sorted(report.first_week.items()):
+        yield f"Due on {day} in {currency}: {total.count:,}, for {money.plain(total.amount, currency)}."

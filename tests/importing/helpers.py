@@ -1,0 +1,50 @@
+"""Every person in these files is made up."""
+
+import csv
+import io
+from pathlib import Path
+
+from django.core.management import call_command
+
+from subscriptions.importing.choices import Choices
+from subscriptions.importing.importer import import_source
+from subscriptions.importing.source import Source
+from tests.factories import at
+
+SAMPLES = Path(__file__).parent / "samples"
+SAMPLE = (SAMPLES / "subscriptions.csv").read_text()
+NOW = at("2030-01-10 12:00")
+ROW = next(csv.DictReader(io.StringIO(SAMPLE)))
+
+
+def as_csv(rows, delimiter=","):
+    out = io.StringIO()
+    writer = csv.DictWriter(out, list({name: None for row in rows for name in row}), delimiter=delimiter)
+    writer.writeheader()
+    writer.writerows(rows)
+    return out.getvalue()
+
+
+def table(*changes, without=()):
+    """The sample's first row once for each dict of changes, each under an id of its own."""
+    rows = [{**ROW, "id": str(number), **change} for number, change in enumerate(changes, 1)]
+    return as_csv([{name: text for name, text in row.items() if name not in without} for row in rows])
+
+
+def run(content, *, now=NOW, dry_run=False, **choices):
+    content = content.encode() if isinstance(content, str) else content
+    return import_source(Source(content, Choices(**choices)), dry_run=dry_run, actor="test", now=now)
+
+
+def errors(report):
+    return [str(problem) for problem in report.problems if not problem.is_warning]
+
+
+def export():
+    out = io.StringIO()
+    call_command("export_subscriptions", stdout=out)
+    return out.getvalue()
+
+
+def exported(column):
+    return [row.get(column) for row in csv.DictReader(io.StringIO(export()))]
