@@ -257,7 +257,7 @@ def _notices(event_id: str, kind: str, data: Mapping[str, Any]) -> list[Notice]:
     if kind not in ("charge.updated", "charge.refunded", "charge.charged_back"):
         return []
     charge = data["charge"]
-    about = {"id": event_id, "charge_key": _text(data, "key"), "charge_remote_id": _text(charge, "id")}
+    about: dict[str, Any] = {"id": event_id, "charge_key": _text(data, "key"), "charge_remote_id": _text(charge, "id")}
     if kind == "charge.updated":
         return [ChargeNotice(**about, answer=_charge_answer(charge))]
     if kind == "charge.charged_back":

@@ -93,7 +93,7 @@ def _note_reversal(gateway: str, notice: RefundNotice | ChargebackNotice, now: d
     )
     if isinstance(notice, ChargebackNotice):
         reversal.is_chargeback, reversal.message = True, notice.reason
-    elif ours := Refund.objects.filter(key=as_uuid(notice.refund_key), charge__gateway=gateway).first():
+    elif ours := Refund.objects.filter(Q(key=as_uuid(notice.refund_key)), charge__gateway=gateway).first():
         refunds.record_refund_answer(ours, notice.answer, now=now)
         return
     else:
@@ -129,7 +129,7 @@ def _note_method(gateway: str, notice: MethodNotice, now: datetime) -> None:
 
 
 def _find_setup(gateway: str, key: str) -> CardSetup | None:
-    return CardSetup.objects.filter(gateway=gateway, key=as_uuid(key)).first()
+    return CardSetup.objects.filter(Q(key=as_uuid(key)), gateway=gateway).first()
 
 
 def _find_charge(gateway: str, about: Notice | Reversal) -> Charge | None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from notifications.common.errors import Refused
@@ -52,7 +53,7 @@ def finish_setup(
     key: uuid.UUID | str, *, wallet: Wallet, params: Mapping[str, str], actor: str, now: datetime
 ) -> CardSetup:
     """Safe to repeat. It stays pending while the gateway cannot say; ask again, or a webhook finishes it."""
-    setup = wallet.setups.filter(key=as_uuid(key)).first()
+    setup = wallet.setups.filter(Q(key=as_uuid(key))).first()
     if setup is None:
         raise Refused(_("This link for adding a card is not valid. Please start again."), field="setup")
     if setup.status != CardSetup.Status.PENDING:
