@@ -42,7 +42,7 @@ def restore(*, file: Path, replace: bool) -> None:
         raise Refused("Other processes are using the database, so stop them first.")
 
     with tempfile.TemporaryFile() as errors:
-        read = [bundled("pg_restore"), "--no-owner", "--no-privileges", "--file=-", file.absolute()]
+        read = [str(bundled("pg_restore")), "--no-owner", "--no-privileges", "--file=-", str(file.absolute())]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": errors}
         with (
             subprocess.Popen(read, stdout=subprocess.PIPE, stderr=errors) as reader,
@@ -90,7 +90,7 @@ def _client(program: str, *arguments: str, **streams: Any) -> subprocess.Popen[b
     """Start a PostgreSQL client on our database. The password goes by environment, where `ps` does not show it."""
     target = {name: value for name, value in connection.get_connection_params().items() if isinstance(value, str | int)}
     environment = {**os.environ, "PGPASSWORD": str(target.pop("password", os.environ.get("PGPASSWORD", "")))}
-    command = [bundled(program), "--no-password", f"--dbname={make_conninfo('', **target)}", *arguments]
+    command = [str(bundled(program)), "--no-password", f"--dbname={make_conninfo('', **target)}", *arguments]
     return subprocess.Popen(command, env=environment, **streams)
 
 

@@ -16,16 +16,16 @@ class Channel(filesystem.Channel):
     supports_fanout = False
     get_table = virtual.Channel.get_table
 
-    def _put(self, queue: str, payload: dict[str, Any], **kwargs: Any) -> None:
+    def _put(self, queue: str, message: dict[str, Any], **kwargs: Any) -> None:
         folder, name = Path(self.data_folder_out), uuid.uuid4().hex
         draft = folder / f"{name}.draft"
-        draft.write_text(dumps(payload))
-        if job := payload.get("headers", {}).get("periodic_task_name"):
+        draft.write_text(dumps(message))
+        if job := message.get("headers", {}).get("periodic_task_name"):
             # A job's new message replaces its waiting one, so nothing piles up while no worker runs.
             name = hashlib.sha256(job.encode()).hexdigest()[:32]
         draft.replace(folder / f"{name}.{queue}.msg")
 
-    def _get(self, queue: str) -> dict[str, Any]:
+    def _get(self, queue: str, timeout: float | None = None) -> dict[str, Any]:
         for message in sorted(Path(self.data_folder_in).glob(f"*.{queue}.msg"), key=_written_at):
             mine = message.with_name(f"{uuid.uuid4().hex}.taken")
             # Another worker may be first, and a power cut may have left the file empty.

@@ -8,8 +8,8 @@ from config.settings.site import DATA_DIR, SITE_URL
 
 try:
     SECRET_KEY = text("SECRET_KEY") or stored_secret(DATA_DIR / "secret-key")
-except OSError as error:
-    refuse("SECRET_KEY", f"is unset, and a generated one cannot be kept in {DATA_DIR} ({error.strerror})")
+except OSError as _error:
+    refuse("SECRET_KEY", f"is unset, and a generated one cannot be kept in {DATA_DIR} ({_error.strerror})")
 if len(SECRET_KEY) < 50:
     refuse("SECRET_KEY", "must be at least 50 characters long")
 SECRET_KEY_FALLBACKS = items("SECRET_KEY_FALLBACKS")

@@ -3,7 +3,7 @@ from queue import Empty
 import pytest
 from celery.schedules import crontab
 from django.urls import reverse
-from django_celery_beat.models import PeriodicTask
+from django_celery_beat.models import CrontabSchedule, PeriodicTask
 from kombu import Connection
 
 from config import defaults
@@ -39,6 +39,8 @@ def test_staff_can_switch_a_job_off_but_not_change_what_it_runs(admin_client):
     assert "Every 15 seconds" in admin_client.get(reverse("admin:django_celery_beat_periodictask_changelist")).text
 
     page = reverse("admin:django_celery_beat_periodictask_change", args=[job.pk])
+    for timing in ({}, {"interval": job.interval_id, "crontab": CrontabSchedule.objects.create().pk}):
+        assert admin_client.post(page, timing).context["errors"]
     admin_client.post(page, {"interval": job.interval_id, "task": "made.up"})
 
     job.refresh_from_db()

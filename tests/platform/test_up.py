@@ -5,15 +5,21 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from datetime import timedelta
 
 import httpx
 import psutil
 import pytest
 from django.core.management import CommandError
+from django.utils import timezone
+from django_celery_beat.models import IntervalSchedule
 
 from config.launcher import processes
 from config.launcher.options import prepare_environment
+from notifications.models import Email
+from payments.models import Charge
 from tests.databases import ROOT
+from tests.factories import make_subscription
 from tests.platform.helpers import free_port, has_ended, refusal, wait_for
 
 STUBBORN = """
@@ -37,9 +43,11 @@ def running(env, log):
             up.terminate()
 
 
-def test_a_new_store_starts_lets_the_admin_in_and_stops_whole(embedded_env, data_dir, tmp_path, manage):
-    log = tmp_path / "log"
-    with running(embedded_env, log) as (up, started):
+def test_up_lets_the_admin_in_orders_and_mails_by_itself_and_stops_whole(shared_env, data_dir, tmp_path, manage):
+    subscription = make_subscription(interval="1 day", now=timezone.now() - timedelta(days=2))
+    IntervalSchedule.objects.filter(period="seconds").update(every=1)
+    env, log = {**shared_env, "DATA_DIR": str(data_dir)}, tmp_path / "log"
+    with running(env, log) as (up, started):
         site = re.search(r"running at (\S+)/admin/", log.read_text())[1]
         password = re.search(r"Password: (\S+)", log.read_text())[1]
         with httpx.Client(base_url=site, timeout=60, trust_env=False) as browser:
@@ -48,12 +56,14 @@ def test_a_new_store_starts_lets_the_admin_in_and_stops_whole(embedded_env, data
             browser.post("/admin/login/", data=form)
             assert "Place due orders" in browser.get("/admin/django_celery_beat/periodictask/").text
             assert browser.get("/static/admin/css/base.css").status_code == 200
-        assert "already running" in refusal(manage("up", f"--port={free_port()}", env=embedded_env))
+        assert "already running" in refusal(manage("up", f"--port={free_port()}", env=env))
+
+        wait_for(Email.objects.filter(subscription=subscription.public_id, kind="order_placed", status="kept").exists)
+        assert Charge.objects.filter(status="captured").count() == 1
 
         up.send_signal(signal.SIGINT)
 
         assert up.wait() == 0
-        assert not (data_dir / "postgres/postmaster.pid").exists()
         wait_for(lambda: all(map(has_ended, started)))
 
 

@@ -38,7 +38,7 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, demo: bool, port: int | None, **options: Any) -> None:
         for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, signal.default_int_handler)
+            signal.signal(stop, _interrupt)
         port = port or _port_of_site()
         supervisor = Supervisor()
         try:
@@ -82,6 +82,12 @@ class Command(BaseCommand):
     def _say(self, message: str) -> None:
         self.stdout.write(message)
         self.stdout.flush()
+
+
+def _interrupt(*args: object) -> None:
+    # `make` passes on a SIGTERM that we may have had too. Only another Ctrl-C cuts the stop short.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 def _port_of_site() -> int:
