@@ -26,5 +26,7 @@ JOBS = (
     Job("Send mail", "notifications.tasks.send_mail", timedelta(seconds=10), MAIL),
     Job("Send webhooks", "notifications.tasks.send_webhooks", timedelta(seconds=10), WEBHOOKS),
     Job("Send analytics", "notifications.tasks.send_analytics", timedelta(seconds=10), WEBHOOKS),
+    Job("Sync stores' products", "ordering.tasks.sync_stores", timedelta(minutes=1), WEBHOOKS),
+    Job("Poll stores for orders", "ordering.tasks.poll_stores", timedelta(minutes=1), WEBHOOKS),
     Job("Delete old mail and events", "notifications.tasks.delete_old_records", crontab(hour=3, minute=30), WEBHOOKS),
 )

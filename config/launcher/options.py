@@ -29,7 +29,7 @@ def prepare_environment(arguments: list[str]) -> None:
         forget_settings(keep=("DEBUG", "LOG_LEVEL", "EXTRA_ALLOWED_HOSTS"))
         os.environ.update(DEMO="true", DATA_DIR=str(merchants / "demo"), SITE_URL=site_url)
     if options.port and not os.environ.get("SITE_URL", "").strip():
-        os.environ["SITE_URL"] = f"http://{HOST}:{options.port}"
+        os.environ.update(SITE_URL=f"http://{HOST}:{options.port}", SITE_URL_IS_FROM_PORT="true")
 
 
 def _port(value: str) -> int:

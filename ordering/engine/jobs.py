@@ -1,5 +1,6 @@
 """An attempt, with everything that the engine needs to carry it through."""
 
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -57,6 +58,14 @@ class Job:
     @property
     def is_ready(self) -> bool:
         return self.attempt.status == Attempt.Status.SENDING
+
+    def idempotency_key(self) -> uuid.UUID:
+        """Derived and not drawn, so that a database restored from an older backup repeats the keys that it forgot."""
+        subscription, installment = self.subscription, self.installment
+        owed = self.order.public_id
+        if subscription and installment:
+            owed = f"{subscription.public_id}/{subscription.runs_count}/{installment.period}"
+        return uuid.uuid5(uuid.NAMESPACE_URL, f"{owed}/{self.attempt.number}")
 
 
 def lines_of(orders: Sequence[Order]) -> dict[int, list[OrderLine]]:

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+from notifications.common.text import storable
 from ordering.engine import endings
 from ordering.engine.building import take_totals
 from ordering.engine.calls import may_resend
@@ -53,11 +54,12 @@ class Stages:
 
     def _after_quote(self, job: Job, quote: Answer) -> None:
         order = job.order
+        if isinstance(quote, Quote):
+            job.attempt.quote = dict(quote.state)  # Even one that failed may have left something to take back.
         if quote.outcome in _NOTHING_DONE:
             return self._put_off(job, quote)
         if quote.outcome is not Outcome.DONE or not isinstance(quote, Quote):
             return self._fail(job, quote, order.market.store)
-        job.attempt.quote = dict(quote.state)
         if job.is_called_off:
             return self._put_off(job, Answer(outcome=Outcome.THROTTLED, message="Called off before any payment."))
         if order.is_promised and quote.total != order.total:
@@ -182,7 +184,7 @@ class Stages:
         """An unexplained failure is a soft decline from a gateway, and technical from anywhere else."""
         otherwise = otherwise or (Cause.SOFT_DECLINE if job.attempt.stage == Stage.PAY else Cause.TECHNICAL)
         job.attempt.cause = self.work.rules.cause_of(connector, answer) or otherwise
-        job.attempt.code, job.attempt.detail = _storable(answer.code, 100), _storable(answer.message, 1000)
+        job.attempt.code, job.attempt.detail = storable(answer.code, 100), storable(answer.message, 1000)
         self._tidy_up(job)
 
     def _fail_on_total(self, job: Job, answer: Quote | Placement, agreed: str) -> None:
@@ -199,7 +201,7 @@ class Stages:
         job.attempt.resume_at = self.work.now + (
             MISCONFIGURED_WAIT if misconfigured else answer.wait or DEFAULT_BACK_OFF
         )
-        job.attempt.detail = _storable(answer.message, 1000)
+        job.attempt.detail = storable(answer.message, 1000)
         if misconfigured:
             headline = f"Order {job.order} is put off until a connection is fixed"
             self.work.news.alert_staff(headline, job.order.about, job.attempt.detail)
@@ -240,7 +242,7 @@ class Stages:
             attempt.first_empty_at = None
         if throttled or answer.outcome is Outcome.ACTION_REQUIRED:
             return
-        note = f"{attempt.get_stage_display()}: {_storable(answer.message, 1000) or answer.outcome.replace('_', ' ')}"
+        note = f"{attempt.get_stage_display()}: {storable(answer.message, 1000) or answer.outcome.replace('_', ' ')}"
         if attempt.checks == 0:
             news.event("order.payment_unknown", order.about, f"Order {order} has no known outcome yet. {note}")
         if attempt.checks == ALERT_AFTER_CHECKS and job.is_check:
@@ -251,6 +253,7 @@ class Stages:
         method = attempt.method
         assert method
         return Charge(
+            key=job.idempotency_key(),
             reference=attempt.reference,
             gateway=method.gateway,
             method=method,
@@ -301,7 +304,3 @@ def refund_stray_charge(work: Work, job: Job) -> None:
 
 def _technical(message: str) -> Answer:
     return Answer(outcome=Outcome.FAILED, cause=Cause.TECHNICAL, message=message)
-
-
-def _storable(text: str, limit: int) -> str:
-    return text.replace("\0", "").encode(errors="replace").decode()[:limit]

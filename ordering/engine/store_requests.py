@@ -28,6 +28,7 @@ def store_request(job: Job) -> OrderRequest:
         adjustments=tuple(adjustments),
         shipping_method=order.shipping_method,
         shipping_price=None if order.fixed_shipping is None else money.rounded(order.fixed_shipping, currency),
+        prices_include_tax=order.market.prices_include_tax,
         created_at=attempt.started_at,
         total=None if attempt.stage == Stage.QUOTE else money.rounded(order.total, currency),
         quote=attempt.quote,

@@ -17,6 +17,7 @@ from ordering.engine.upkeep import due_for_upkeep, keep_up
 from ordering.models import Attempt, Heartbeat, LicenceKey, Order, OrderCopy
 from ordering.services.copies import run_due_copies
 from ordering.services.keys import deliver_due_keys
+from ordering.services.store_reports import apply_store_reports
 from payments.models import Refund
 from payments.services.notices import apply_waiting_reversals
 from payments.services.refunds import send_due_refunds
@@ -60,6 +61,8 @@ class Sweep:
     def upkeep(self) -> None:
         while self._store("upkeep") and self._on_locked_batch(due_for_upkeep(self.clock()), _keep_up) is not None:
             pass
+        if self._store("upkeep"):
+            apply_store_reports(now=self.clock())
         while self._store("upkeep") and send_due_refunds(now=self.clock()):
             pass
         if self._store("upkeep"):

@@ -1,5 +1,6 @@
 from ordering.models.attempts import Attempt, Stage, Trigger
 from ordering.models.builtin_store import ShipmentLine, ShippingMethod, StockLevel, StockLocation, TaxRate
+from ordering.models.connections import Connection, ProductListing, StoreReport
 from ordering.models.consents import RenewalConsent
 from ordering.models.copies import OrderCopy
 from ordering.models.keys import LicenceKey, PoolKey
@@ -9,6 +10,7 @@ from ordering.models.sweeps import AuditRun, Heartbeat
 __all__ = [
     "Attempt",
     "AuditRun",
+    "Connection",
     "Heartbeat",
     "LicenceKey",
     "Order",
@@ -16,12 +18,14 @@ __all__ = [
     "OrderLine",
     "Origin",
     "PoolKey",
+    "ProductListing",
     "RenewalConsent",
     "ShipmentLine",
     "ShippingMethod",
     "Stage",
     "StockLevel",
     "StockLocation",
+    "StoreReport",
     "TaxRate",
     "Trigger",
 ]

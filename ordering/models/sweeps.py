@@ -15,3 +15,15 @@ class Heartbeat(models.Model):
     @classmethod
     def beat(cls, sweep: str, now: datetime) -> None:
         cls.objects.bulk_create([cls(sweep, now)], update_conflicts=True, update_fields=["at"], unique_fields=["sweep"])
+
+
+class AuditRun(models.Model):
+    at = models.DateTimeField()
+    breach_count = models.PositiveIntegerField()
+    breaches = models.JSONField(default=list, help_text="A sentence for each of the first ones.")
+
+    class Meta:
+        get_latest_by = "pk"
+
+    def __str__(self) -> str:
+        return f"Audit of {self.at:%Y-%m-%d}"

@@ -1,6 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
+from ordering.audit import run_nightly_audit
 from ordering.engine.sweep import Sweep
 
 
@@ -17,3 +18,8 @@ def sweep_renewals() -> None:
 @shared_task(name="ordering.tasks.sweep_upkeep")
 def sweep_upkeep() -> None:
     Sweep(timezone.now).upkeep()
+
+
+@shared_task(name="ordering.tasks.audit")
+def audit() -> None:
+    run_nightly_audit(now=timezone.now())

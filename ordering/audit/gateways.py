@@ -1,0 +1,75 @@
+"""Asking each gateway about the charges that we hold to be settled."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from functools import partial
+
+from ordering.audit.books import name_of
+from payments import money
+from payments.calls import Call, make_calls
+from payments.connectors import NotInstalledError
+from payments.gateways import get_gateway
+from payments.gateways.base import ChargeAnswer
+from payments.models import Charge, Refund
+from payments.outcomes import Answer, Outcome
+
+BATCH = 500
+_HOLDS_MONEY = (Outcome.CAPTURED, Outcome.AUTHORIZED, Outcome.PENDING)
+_NO_ANSWER = (Outcome.UNKNOWN, Outcome.THROTTLED, Outcome.MISCONFIGURED)
+
+
+def breaches_at_gateways(since: datetime | None, on_progress: Callable[[int], object]) -> Iterator[str]:
+    settled = Charge.objects.filter(attempt__finished_at__isnull=False).order_by("pk")
+    if since:
+        settled = settled.filter(created_at__gte=since)
+    unanswered: Counter[str] = Counter()
+    last_pk = 0
+    while batch := list(settled.filter(pk__gt=last_pk)[:BATCH]):
+        last_pk = batch[-1].pk
+        for charge, answer in _look_up(batch):
+            if answer.outcome in _NO_ANSWER or answer.unreachable:
+                unanswered[charge.gateway] += 1
+            elif _disagreement(charge, answer):
+                # A refund may have gone through since the batch was read.
+                charge.refresh_from_db()
+                if breach := _disagreement(charge, answer):
+                    yield f"{name_of(charge)}: {breach}."
+        on_progress(len(batch))
+    for gateway, count in unanswered.items():
+        yield f"The {gateway} gateway could not be asked about {count} charge(s), so they are not verified."
+
+
+def _look_up(charges: list[Charge]) -> Iterator[tuple[Charge, Answer]]:
+    calls = {}
+    for charge in charges:
+        try:
+            gateway = get_gateway(charge.gateway)
+        except NotInstalledError:
+            yield charge, Answer(outcome=Outcome.MISCONFIGURED)
+            continue
+        if gateway.can_look_up:
+            calls[charge] = Call(gateway, partial(gateway.look_up, charge.as_request()))
+    yield from zip(calls, make_calls(list(calls.values())), strict=True)
+
+
+def _disagreement(charge: Charge, answer: Answer) -> str | None:
+    theirs = answer.outcome.replace("_", " ")
+    if charge.status != Charge.Status.CAPTURED:
+        return f"we have it as {charge.status}, the gateway as {theirs}" if answer.outcome in _HOLDS_MONEY else None
+    # Some gateways refund a payment that has not settled by voiding it.
+    if answer.outcome is Outcome.VOIDED and charge.is_fully_refunded:
+        return None
+    if answer.outcome is not Outcome.CAPTURED:
+        return f"we have it as captured, the gateway as {theirs}"
+    if not isinstance(answer, ChargeAnswer):
+        return None
+    if answer.amount is not None and answer.amount != charge.amount:
+        return f"the gateway captured {money.display(answer.amount, charge.currency)}"
+    refunds_differ = answer.refunded is not None and answer.refunded != charge.refunded
+    if refunds_differ and not charge.refunds.filter(status=Refund.Status.PENDING).exists():
+        at_gateway, here = (
+            money.display(amount or money.ZERO, charge.currency) for amount in (answer.refunded, charge.refunded)
+        )
+        return f"the gateway has refunded {at_gateway}, and our books say {here}"
+    return None

@@ -1,0 +1,1 @@
+"""“What would happen if…”: the real engine, on a moved clock and on tables that vanish afterwards."""
