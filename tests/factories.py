@@ -93,7 +93,7 @@ def configure(now=BOUGHT, **values):
 def sweep(now=DUE):
     """Everything that is due then, leaving mail queued. Returns the tally."""
     now = at(now) if isinstance(now, str) else now
-    run = Sweep(lambda: now)
+    run = Sweep.at(now)
     run.everything()
     return run.tally
 
