@@ -21,6 +21,7 @@ JOBS = (
     Job("Place due orders", "ordering.tasks.sweep_orders", timedelta(seconds=15)),
     Job("Renew licences", "ordering.tasks.sweep_renewals", timedelta(minutes=1)),
     Job("Copy orders", "ordering.tasks.run_copies", timedelta(seconds=10)),
+    Job("Check and import files", "subscriptions.tasks.run_imports", timedelta(seconds=5)),
     Job("Upkeep", "ordering.tasks.sweep_upkeep", timedelta(minutes=1)),
     Job("Audit the money", "ordering.tasks.audit", crontab(hour=2, minute=30)),
     Job("Send mail", "notifications.tasks.send_mail", timedelta(seconds=10), MAIL),

@@ -7,12 +7,12 @@ from django.dispatch import receiver
 
 from notifications.common.errors import Refused
 from ordering.defaults import create_defaults
-from ordering.services import attempts, late_answers, orders, reversals
+from ordering.services import attempts, late_answers, listings, orders, reversals
 from payments import signals as payments
 from payments.models import Charge, Refund
 from payments.outcomes import Answer
 from subscriptions import signals as subscriptions
-from subscriptions.models import Installment, Subscription
+from subscriptions.models import Installment, Product, Subscription
 from subscriptions.work import Work
 
 
@@ -31,6 +31,11 @@ def _retry(*, subscription: Subscription, actor: str, now: datetime, **_: object
     # The new method is saved either way, and a sweep may have got there first.
     with suppress(Refused):
         attempts.retry_now(subscription, actor=actor, now=now)
+
+
+@receiver(subscriptions.products_wanted)
+def _find_products(*, store: str, ids: set[str], **_: object) -> dict[str, Product]:
+    return listings.products_by_store_id(store, ids)
 
 
 @receiver(payments.charge_answered)

@@ -1,7 +1,8 @@
 """What the merchant tells an import, because the file cannot."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import date
+from typing import Any
 
 from django.db import models
 
@@ -37,6 +38,14 @@ class Choices:
     overdue: str = Overdue.PAUSE
     cut_over: date | None = None
     skip_bad_rows: bool = False
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self) | {"cut_over": self.cut_over.isoformat() if self.cut_over else None}
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> "Choices":
+        cut_over = values.get("cut_over")
+        return cls(**values | {"cut_over": date.fromisoformat(cut_over) if cut_over else None})
 
 
 class Question(Refused):

@@ -1,13 +1,16 @@
 """A subscription as a file describes it, in plain values. Every format makes these, and nothing in them is saved."""
 
+from calendar import monthrange
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import ROUND_DOWN, Decimal
 
+from dateutil.relativedelta import relativedelta
+
 from payments import money
 from subscriptions.importing.dates import When
 from subscriptions.models import Status
-from subscriptions.rules.schedule import Cadence
+from subscriptions.rules.schedule import Cadence, Unit
 
 
 @dataclass(slots=True)
@@ -30,6 +33,16 @@ class Payment:
     brand: str = ""
     last4: str = ""
     is_blocked: bool = False
+
+
+@dataclass(slots=True)
+class Person:
+    """A customer whom a file names only by id."""
+
+    email: str
+    name: str = ""
+    payment: Payment | None = None
+    fault: str = ""  # Why no row can use them.
 
 
 @dataclass(slots=True)
@@ -83,14 +96,13 @@ def adjustment(name: str, amount: Decimal | None) -> list[Line]:
 
 
 def anchor_for(next_on: date, day_of_month: int, cadence: Cadence) -> date | None:
-    """An earlier run on that day of the month, when the next one falls short of it: the 31st, for 28 February."""
-    earlier = (cadence.add(next_on.replace(day=1), -times) for times in range(1, 13))
-    for first in earlier if cadence.unit in ("month", "year") and day_of_month > next_on.day else ():
-        anchor = date.fromordinal(first.toordinal() + day_of_month - 1)
-        if anchor.month == first.month:
-            return (
-                anchor
-                if cadence.first_day_after(date.fromordinal(next_on.toordinal() - 1), anchor=anchor) == next_on
-                else None
-            )
-    return None
+    """An anchor that puts the runs after the next on this day of the month: the 31st again, after 28 February."""
+    if cadence.unit not in (Unit.MONTH, Unit.YEAR) or day_of_month == next_on.day:
+        return None
+    is_cut_short = day_of_month > next_on.day == monthrange(next_on.year, next_on.month)[1]
+    # Otherwise it is anchored a whole period on, or its day could come round again within days of the next run.
+    for times in range(-1, -13, -1) if is_cut_short else (1,):
+        month = cadence.add(next_on, times)
+        if day_of_month <= monthrange(month.year, month.month)[1]:
+            return month.replace(day=day_of_month)
+    return None if is_cut_short else cadence.add(next_on) + relativedelta(day=31)

@@ -1,6 +1,6 @@
 """The import itself: one transaction, which a dry run or a bad row rolls back."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from itertools import islice
 
@@ -31,7 +31,6 @@ Progress = Callable[[int], object]
 def import_source(
     source: Source,
     *,
-    customers: Mapping[str, Row] | None = None,
     dry_run: bool = False,
     on_rows: Progress = lambda rows: None,
     actor: str,
@@ -44,7 +43,7 @@ def import_source(
             with connection.cursor() as cursor:
                 cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_LOCK])
             importer = _Importer(source, dry_run, actor, now)
-            groups = source.groups(source.format(customers or {}), importer.rules.calendar)
+            groups = source.groups(importer.rules.calendar)
             for batch in _batches(groups):
                 importer.add(batch)
                 on_rows(sum(len(group.rows) for group in batch))
@@ -126,6 +125,8 @@ class _Importer:
 
     def _add(self, work: Work, people: People, entry: Entry, row: Row) -> None:
         market, customer = self.catalogue.market(entry.currency, entry.market), people.customer(entry)
+        if market.has_outside_store and (unknown := self.catalogue.first_unlisted(entry)):
+            raise Refused(f"The store's product {unknown} is not known here: sync the store's products first.")
         licence, model = entry.licence, market.subscription_model
         usual_alert = model.renewal_alert_hours if model and not row.has_column("renewal_alert_hours") else None
         subscription = Subscription(

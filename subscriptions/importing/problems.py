@@ -1,7 +1,9 @@
 import re
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from payments.services.methods import looks_like_card_number
+from subscriptions.exporting.cells import csv_chunks
 
 _LONG_NUMBER = re.compile(r"[0-9](?:[ -]?[0-9]){14,18}")
 LONGEST_CAUSE = 400
@@ -15,6 +17,11 @@ class Problem(NamedTuple):
 
     def __str__(self) -> str:
         return f"Row {self.row}, column {self.column}: {self.cause}" if self.column else f"Row {self.row}: {self.cause}"
+
+
+def problems_csv(problems: Iterable[tuple[int, str, str, bool]]) -> Iterator[str]:
+    rows = ((row, column, cause, "warning" if is_warning else "error") for row, column, cause, is_warning in problems)
+    return csv_chunks(("row", "column", "cause", "kind"), rows)
 
 
 def printable(text: str) -> str:

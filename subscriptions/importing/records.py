@@ -34,8 +34,11 @@ class Catalogue:
             for _, found in products_wanted.send(Product, store=self.store, ids=ids):
                 self._by_store_id |= found
 
-    def is_listed(self, line: Line) -> bool:
-        return self._by_store_id.get(line.store_id) is not None
+    def first_unlisted(self, entry: Entry) -> str:
+        """An outside store is sent SKUs, so it would turn down one that was made up from its id."""
+        return next(
+            (line.store_id for line in entry.lines if line.store_id and not self._by_store_id[line.store_id]), ""
+        )
 
     def product(self, line: Line, entry: Entry) -> Product:
         return (

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import takewhile
+from typing import Any
 
 from payments import money
 from subscriptions.importing.problems import Problem
@@ -23,6 +24,9 @@ class Total:
     def add(self, amount: Decimal) -> None:
         self.count += 1
         self.amount += amount
+
+    def as_json(self) -> tuple[int, str]:
+        return self.count, str(self.amount)
 
 
 @dataclass
@@ -45,6 +49,18 @@ class Report:
     @property
     def subscriptions(self) -> int:
         return self.statuses.total()
+
+    def as_json(self) -> dict[str, Any]:
+        """Without the problems, of which there may be a great many."""
+        counts = ("format", "notes", "subscriptions", "already_there", "bad", "new_customers", "new_products")
+        return {name: getattr(self, name) for name in counts} | {
+            "statuses": sorted(self.statuses.items()),
+            "totals": [[currency, *total.as_json()] for currency, total in sorted(self.totals.items())],
+            "week_starts_on": str(self.week_starts_on),
+            "first_week": [
+                [str(day), code, *total.as_json()] for (day, code), total in sorted(self.first_week.items())
+            ],
+        }
 
     def count(self, work: Work, subscription: Subscription, amount: Decimal) -> None:
         self.statuses[str(subscription.status)] += 1

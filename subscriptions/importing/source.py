@@ -12,6 +12,7 @@ from subscriptions.importing.entries import Entry
 from subscriptions.importing.formats import FORMATS, KNOWN_HEADINGS, recognise
 from subscriptions.importing.formats.base import Format, check_rows_agree
 from subscriptions.importing.mapping import Holds, check_fields, check_no_twins, map_columns
+from subscriptions.importing.people import people_by_id
 from subscriptions.importing.rows import Row, Spelling
 from subscriptions.importing.table import Table, read_table
 from subscriptions.rules.schedule import Calendar
@@ -29,40 +30,62 @@ class Group:
         return any(row.is_bad for row in self.rows)
 
 
+def open_table(content: bytes, choices: Choices) -> Table:
+    table = read_table(content, KNOWN_HEADINGS, encoding=choices.encoding, sheet=choices.sheet)
+    source = Source(table, choices)
+    ids = {index for field, index in source.holding(Holds.IDENTIFIER).items() if field != "payment_token"}
+    survey.refuse_card_numbers(table, ids)
+    if not table:
+        raise Refused("The file has headings, but no rows under them.")
+    return table
+
+
 class Source:
-    def __init__(self, content: bytes, choices: Choices, *, limit: int | None = None) -> None:
-        self.choices = choices
-        self.table: Table = read_table(
-            content, KNOWN_HEADINGS, encoding=choices.encoding, sheet=choices.sheet, limit=limit
-        )
-        self.format: type[Format] = FORMATS[choices.format] if choices.format else recognise(self.table)
-        self.mapping = map_columns(self.table, self.format.columns, choices.columns)
-        survey.refuse_card_numbers(self.table, set(self._holding(Holds.IDENTIFIER).values()))
+    def __init__(self, table: Table, choices: Choices, customers: Table | None = None) -> None:
+        self.table, self.choices, self.customers = table, choices, customers
+        self.format: type[Format] = FORMATS[choices.format] if choices.format else recognise(table)
+        self.mapping = map_columns(table, self.format.columns, choices.columns)
 
     @property
     def unused_columns(self) -> list[str]:
         return [name for index, name in enumerate(self.table.headings) if name and index not in self.mapping.values()]
 
-    def groups(self, reader: Format, calendar: Calendar) -> Iterator[Group]:
+    @property
+    def missing_fields(self) -> list[str]:
+        given = self.mapping.keys() | self.choices.fixed.keys()
+        return [group[0] for group in self.format.required if given.isdisjoint(group)]
+
+    def groups(self, calendar: Calendar) -> Iterator[Group]:
         self._check_mapping()
+        reader = self.format(people_by_id(self.customers, calendar) if self.format.customer_field else {})
         likenesses: Counter[str] = Counter()
         for rows in self._rows_by_id(self._spelling(calendar)):
             check_rows_agree(rows, self.format.columns)
+            if len(rows) > 1:
+                self._check_repeats(rows)
             is_readable = not any(row.number in self.table.faults for row in rows)
             entry = reader.entry(rows) if is_readable else None
             if entry and not entry.reference:
                 entry.reference = _made_up_reference(entry, rows[0], likenesses)
             yield Group(rows, entry)
 
-    def _holding(self, holds: Holds) -> dict[str, int]:
+    def holding(self, holds: Holds) -> dict[str, int]:
         return {field: index for field, index in self.mapping.items() if self.format.columns[field].holds is holds}
+
+    def _check_repeats(self, rows: list[Row]) -> None:
+        seen: dict[tuple[str, ...], int] = {}
+        for row in rows:
+            twin = seen.setdefault(tuple(self.table.cells(row.number)), row.number)
+            if row is not rows[0] and not self.format.has_item_rows:
+                row.refuse(self.format.id_field, f"Row {rows[0].number} has the same id.")
+            elif twin != row.number:
+                row.warn("", f"It is the same as row {twin}, so this item will be billed twice.")
 
     def _check_mapping(self) -> None:
         check_fields(self.choices.fixed, self.format.columns, "fixed")
         check_no_twins(self.table, self.mapping, self.choices.columns)
-        given = self.mapping.keys() | self.choices.fixed.keys()
-        if missing := [group[0] for group in self.format.required if given.isdisjoint(group)]:
-            raise Refused(f"The file has no column for {', '.join(missing)}.", field="columns")
+        if self.missing_fields:
+            raise Refused(f"The file has no column for {', '.join(self.missing_fields)}.", field="columns")
 
     def _spelling(self, calendar: Calendar) -> Spelling:
         choices, columns = self.choices, self.format.columns
@@ -70,10 +93,10 @@ class Source:
             headings={field: self.table.name_of(index) for field, index in self.mapping.items()},
             date_orders=dict.fromkeys(columns, choices.dates)
             if choices.dates
-            else survey.date_orders(self.table, self._holding(Holds.DATE)),
+            else survey.date_orders(self.table, self.holding(Holds.DATE)),
             decimal_marks=dict.fromkeys(columns, choices.decimal)
             if choices.decimal
-            else survey.decimal_marks(self.table, self._holding(Holds.AMOUNT), self.format.decimal_mark),
+            else survey.decimal_marks(self.table, self.holding(Holds.AMOUNT), self.format.decimal_mark),
             calendar=calendar,
             times_are_utc=self.format.times_are_utc,
         )

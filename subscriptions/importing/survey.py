@@ -43,7 +43,8 @@ def refuse_card_numbers(table: Table, identifiers: set[int]) -> None:
                     cards[index].append(number)
                     if is_named:
                         raise CardNumbers(number, table.name_of(index))
-                    if len(cell) < 15:
+                    # Shopify's ids are shorter than most cards, and Adyen's tokens are as long.
+                    if len(cell) < 15 or "adyen" in map(str.lower, cells):
                         identifiers = identifiers | {index}
     for index, rows in cards.items():
         if len(rows) >= 0.75 * long[index] and (index not in identifiers or len(rows) >= _BEYOND_CHANCE):

@@ -1,7 +1,9 @@
 """The table in a file: its headings, wherever they are, and the rows under them."""
 
+import json
 import re
 import unicodedata
+import zlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -57,14 +59,27 @@ class Table:
             packed = _GAP.join(cell.replace(_GAP, "") for cell in cells)
         self._rows[number] = packed
 
+    def examples(self) -> list[str]:
+        """The first value in each column, from the top rows."""
+        top = [cells for _, cells in islice(self, _TOP_ROWS)]
+        return [next(filter(None, column), "") for column in zip(*top, strict=True)]
+
+    def pack(self) -> bytes:
+        """For keeping until the import is confirmed. Nothing else of the file is kept."""
+        parts = [self.headings, self.sheet, self.code_page, list(self.faults.items()), list(self._rows.items())]
+        return zlib.compress(json.dumps(parts).encode(), 1)
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "Table":
+        headings, sheet, code_page, faults, rows = json.loads(zlib.decompress(packed))
+        return cls(headings, sheet, code_page, dict(faults), dict(rows))
+
     def name_of(self, index: int) -> str:
         return self.headings[index] or f"#{index + 1}"
 
 
-def read_table(
-    content: bytes, known: Collection[str], *, encoding: str = "", sheet: str = "", limit: int | None = None
-) -> Table:
-    """`known` holds the plain words that a heading is likely to be. `limit` reads only that many rows."""
+def read_table(content: bytes, known: Collection[str], *, encoding: str = "", sheet: str = "") -> Table:
+    """`known` holds the plain words that a heading is likely to be."""
     reading, heading_row = _best_reading(files.readings(content, encoding), known, sheet)
     rows = enumerate(map(_cleaned, reading.rows()), 1)
     headings = next(islice(rows, heading_row - 1, None))[1]
@@ -73,7 +88,7 @@ def read_table(
     if len(headings) > files.MOST_COLUMNS:
         raise Refused(f"The file is over the limit of {files.MOST_COLUMNS} columns.")
     table, short, last = Table(headings, reading.sheet, reading.code_page), [], 0
-    for number, cells in islice(rows, limit):
+    for number, cells in rows:
         files.check_rows(number)
         if any(cells) and cells[: len(headings)] != headings and not _is_a_total(cells):
             table.add(last := number, cells)

@@ -104,6 +104,11 @@ def read_identifier(text: str) -> str:
     return text.partition(".")[0] if re.fullmatch(r"\d+\.0", text) else text
 
 
+def bare_id(text: str) -> str:
+    """Shopify writes one id as 123 in files, and as gid://shopify/Customer/123 elsewhere."""
+    return text.rpartition("/")[2] if text.startswith("gid://") else text
+
+
 def read_options(text: str) -> dict[str, str]:
     try:
         options = json.loads(text)

@@ -1,6 +1,7 @@
 from subscriptions.models.catalogue import BundleItem, Product, ProductPrice
 from subscriptions.models.configuration import PROTECTED_SETTINGS, StoreConfiguration
 from subscriptions.models.customers import ADDRESS_FIELDS, Address, Customer
+from subscriptions.models.imports import Import, ImportProblem
 from subscriptions.models.installments import Installment
 from subscriptions.models.intervals import Interval
 from subscriptions.models.markets import Market, SubscriptionModel
@@ -16,6 +17,8 @@ __all__ = [
     "Customer",
     "ErrorClass",
     "ErrorCodeMapping",
+    "Import",
+    "ImportProblem",
     "Installment",
     "Interval",
     "Kind",

@@ -8,7 +8,8 @@ from django.core.management import call_command
 
 from subscriptions.importing.choices import Choices
 from subscriptions.importing.importer import import_source
-from subscriptions.importing.source import Source
+from subscriptions.importing.people import customers_table
+from subscriptions.importing.source import Source, open_table
 from tests.factories import at
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -31,9 +32,12 @@ def table(*changes, without=()):
     return as_csv([{name: text for name, text in row.items() if name not in without} for row in rows])
 
 
-def run(content, *, now=NOW, dry_run=False, **choices):
+def run(content, *, now=NOW, dry_run=False, customers=None, **choices):
     content = content.encode() if isinstance(content, str) else content
-    return import_source(Source(content, Choices(**choices)), dry_run=dry_run, actor="test", now=now)
+    choices, customers = Choices(**choices), customers and customers_table(customers.encode())
+    return import_source(
+        Source(open_table(content, choices), choices, customers), dry_run=dry_run, actor="test", now=now
+    )
 
 
 def errors(report):

@@ -2,10 +2,13 @@
 
 from subscriptions.importing.formats.base import Format
 from subscriptions.importing.formats.own import Own
+from subscriptions.importing.formats.recharge import Recharge
+from subscriptions.importing.formats.shopify import Shopify
+from subscriptions.importing.formats.woocommerce import WooCommerce
 from subscriptions.importing.mapping import known_headings, map_columns
 from subscriptions.importing.table import Table
 
-FORMATS: dict[str, type[Format]] = {format.name: format for format in (Own,)}
+FORMATS: dict[str, type[Format]] = {format.name: format for format in (Own, WooCommerce, Shopify, Recharge)}
 KNOWN_HEADINGS = frozenset().union(*(known_headings(format.columns) for format in FORMATS.values()))
 
 

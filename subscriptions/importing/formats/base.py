@@ -5,11 +5,12 @@ from typing import ClassVar
 from payments.gateways import WIRE
 from payments.services.methods import looks_like_card_number
 from subscriptions.importing import dates, values
-from subscriptions.importing.entries import Entry, Payment
+from subscriptions.importing.entries import Entry, Payment, Person
 from subscriptions.importing.mapping import Column, Holds
 from subscriptions.importing.rows import Row
 from subscriptions.importing.survey import CardNumbers
 from subscriptions.models import Status
+from subscriptions.rules.schedule import Cadence
 
 TEXT, DATE, AMOUNT, IDENTIFIER = (Column(holds) for holds in Holds)
 PAYMENT_COLUMNS = {
@@ -28,15 +29,16 @@ class Format(ABC):
     columns: ClassVar[Mapping[str, Column]]
     telltales: ClassVar[tuple[str, ...]] = ()  # Fields that no other format has.
     required: ClassVar[tuple[tuple[str, ...], ...]]  # One field of each group.
-    id_field: ClassVar[str]  # Rows that share its value are one subscription.
+    id_field: ClassVar[str]
+    has_item_rows: ClassVar[bool] = False  # Rows that share an id are the items of one subscription.
+    customer_field: ClassVar[str] = ""  # Set if customers are named by id, and so must be looked up.
     next_date_field: ClassVar[str]
     store: ClassVar[str] = ""  # The kind of store whose product ids it uses.
     times_are_utc: ClassVar[bool] = False
     decimal_mark: ClassVar[str] = ""
 
-    def __init__(self, customers: Mapping[str, Row]) -> None:
-        """`customers` are the rows of a customers file, by id, for a format that has no emails of its own."""
-        self.customers = customers
+    def __init__(self, people: Mapping[str, Person]) -> None:
+        self.people = people
 
     @abstractmethod
     def entry(self, rows: list[Row]) -> Entry | None:
@@ -57,6 +59,12 @@ def read_payment(row: Row) -> Payment | None:
         row.need("payment_token")
     expires_on = row.read("card_expires", dates.read_card_expiry)
     return Payment(gateway, token, row.identifier("gateway_customer", 255), expires_on)
+
+
+def read_cadence(row: Row, unit_field: str, count_field: str) -> Cadence | None:
+    row.need(unit_field)
+    count = row.count(count_field, 3650) or 1
+    return row.read(unit_field, lambda unit: values.read_interval(f"{count} {unit}"))
 
 
 def pause_if_unpayable(entry: Entry, row: Row, field: str, cause: str) -> None:

@@ -26,6 +26,7 @@ class Own(Format):
     name = "standing-order"
     label = "Standing Order's own, or any table"
     id_field = "id"
+    has_item_rows = True
     next_date_field = "next_order_date"
     required = (
         ("email",),

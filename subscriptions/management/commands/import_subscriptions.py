@@ -1,8 +1,9 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from django.core.management import BaseCommand, CommandError
 from django.utils import timezone
@@ -14,9 +15,10 @@ from subscriptions.importing import files
 from subscriptions.importing.choices import Choices, DateOrder, DecimalMark, Overdue, Question
 from subscriptions.importing.formats import FORMATS
 from subscriptions.importing.importer import import_source
-from subscriptions.importing.problems import printable
+from subscriptions.importing.people import customers_table
+from subscriptions.importing.problems import printable, problems_csv
 from subscriptions.importing.report import Report
-from subscriptions.importing.source import Source
+from subscriptions.importing.source import Source, open_table
 
 PROBLEMS_SHOWN = 50
 
@@ -32,6 +34,8 @@ class Command(BaseCommand):
         add("--overdue", choices=[Overdue.NEXT.value, Overdue.TODAY.value], help="instead of pausing a past date")
         add("--cut-over", type=_day, metavar="DATE", help="leave every order before this day to the old system")
         add("--skip-bad-rows", action="store_true", help="import the rest, instead of nothing")
+        add("--problems", type=Path, metavar="FILE", help="write every problem to this new CSV file")
+        add("--customers", type=Path, metavar="FILE", help="the customers that a Shopify file names by id")
         add("--format", choices=list(FORMATS), help="if it is not recognised")
         add("--column", type=_pair, action="append", default=[], metavar="FIELD=HEADING", help="map a column")
         add("--set", type=_pair, action="append", default=[], metavar="FIELD=VALUE", help="fill a field's empty cells")
@@ -42,13 +46,16 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         try:
-            report = self._import(options)
+            with _new_file(options["problems"]) as problems:
+                report = self._import(options)
+                if problems:
+                    problems.writelines(problems_csv(report.problems))
         except Refused as refusal:
             raise CommandError(f"{printable(refusal.message)}{_hint(refusal)} Nothing was imported.") from refusal
         for problem in report.problems[:PROBLEMS_SHOWN]:
             (self.stdout if problem.is_warning else self.stderr).write(str(problem))
-        if len(report.problems) > PROBLEMS_SHOWN:
-            self.stderr.write(f"And {len(report.problems) - PROBLEMS_SHOWN:,} more: --problems FILE lists them all.")
+        if (more := len(report.problems) - PROBLEMS_SHOWN) > 0:
+            self.stderr.write(f"And {more:,} more: {options['problems'] or '--problems FILE'} lists them all.")
         if report.bad and not options["skip_bad_rows"]:
             raise CommandError(
                 f"Nothing was imported. Subscriptions with problems: {report.bad:,}. "
@@ -64,11 +71,30 @@ class Command(BaseCommand):
             cut_over=options["cut_over"],
             skip_bad_rows=options["skip_bad_rows"],
         )
-        source = Source(files.load(options["file"]), choices)
+        customers = (
+            customers_table(files.load(options["customers"]), choices.encoding) if options["customers"] else None
+        )
+        source = Source(open_table(files.load(options["file"]), choices), choices, customers)
         with tqdm(total=len(source.table), unit=" rows", disable=None, leave=False, delay=1) as progress:
             return import_source(
                 source, dry_run=options["dry_run"], on_rows=progress.update, actor="import", now=timezone.now()
             )
+
+
+@contextmanager
+def _new_file(path: Path | None) -> Iterator[TextIO | None]:
+    """Opened before the import, so that a wrong path stops it, and never over another file."""
+    try:
+        file = path.open("x", encoding="utf-8-sig", newline="") if path else None
+    except OSError as error:
+        raise Refused(f"{path} cannot be written: {(error.strerror or 'unknown cause').lower()}.") from error
+    try:
+        with file or nullcontext():
+            yield file
+    except BaseException:
+        if path:
+            path.unlink()
+        raise
 
 
 def _day(text: str) -> date:

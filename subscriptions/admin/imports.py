@@ -1,0 +1,174 @@
+"""An upload's page: its progress, then its preview, and at last what came of it."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
+from django.template.loader import render_to_string
+from django.urls import URLPattern, path, reverse
+
+from notifications.admin.base import find
+from subscriptions.admin import import_forms as steps
+from subscriptions.admin.shared import (
+    Button,
+    Column,
+    Overview,
+    OverviewAdmin,
+    Panel,
+    Visit,
+    badge,
+    day,
+    list_url,
+    moment,
+    table,
+)
+from subscriptions.exporting.batches import in_batches
+from subscriptions.exporting.responses import csv_download
+from subscriptions.importing.choices import Choices, Overdue
+from subscriptions.importing.problems import problems_csv
+from subscriptions.models import Import, Status, Subscription
+from subscriptions.rulebook import Rulebook
+
+PROBLEMS_SHOWN = 100
+_COLOURS: dict[str, str] = {
+    Import.Status.STOPPED: "danger",
+    Import.Status.CHECKED: "warning",
+    Import.Status.DONE: "success",
+}
+_COUNT = Column("Orders", lambda row, rules: f"{row[-2]:,}", is_amount=True)
+_AMOUNT = Column("Amount", lambda row, rules: rules.show_money(Decimal(row[-1]), row[-3]), is_amount=True)
+_CURRENCY = Column("Currency", lambda row, rules: row[-3])
+
+
+def _badge(upload: Import) -> str:
+    return badge(upload.get_status_display(), _COLOURS.get(upload.status, "info"))
+
+
+@admin.register(Import)
+class ImportAdmin(OverviewAdmin):
+    add_action = steps.Upload
+    row_actions = (steps.Confirm, steps.MapColumns, steps.ChooseOptions, steps.Discard)
+    actions = None
+    columns = (
+        Column("File", lambda upload, rules: upload.name),
+        Column("Status", lambda upload, rules: _badge(upload)),
+        Column("Rows", lambda upload, rules: f"{upload.rows:,}"),
+        Column("Uploaded", lambda upload, rules: moment(upload.created_at, rules)),
+    )
+
+    class Media:
+        css = {"all": ["subscriptions/imports.css"]}
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Import]:
+        return Import.objects.defer("table", "customers").order_by("-pk")
+
+    def matching(self, request: HttpRequest, term: str) -> Q:
+        return Q(name__icontains=term)
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.problems_view)
+        return [path("<int:pk>/problems.csv", view, name="subscriptions_import_problems"), *super().get_urls()]
+
+    def problems_view(self, request: HttpRequest, pk: int) -> StreamingHttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        batches = in_batches(find(self, request, str(pk)).problems.all())
+        problems = ((each.row, each.column, each.cause, each.is_warning) for batch in batches for each in batch)
+        return csv_download(f"import-{pk}-problems", problems_csv(problems))
+
+    def render(self, request: HttpRequest, template: str, row: Any, context: dict[str, Any]) -> HttpResponse:
+        if isinstance(context.get("form"), steps.MapColumns):
+            template = "admin/imports/columns.html"
+        response = super().render(request, template, row, context)
+        if "overview" in context and row.is_busy:
+            response["Refresh"] = "2"
+        return response
+
+    def overview(self, row: Import, visit: Visit) -> Overview:
+        badges, buttons = [_badge(row)], visit.buttons(row, self.row_actions)
+        if row.is_busy:
+            counts = {"upload": row, "done": f"{row.rows_done:,}", "rows": f"{row.rows:,}"}
+            progress = Panel("Progress", html=render_to_string("admin/imports/progress.html", counts))
+            return Overview(badges, "This goes on if you leave the page.", main=[progress])
+        if row.status == Import.Status.STOPPED:
+            note = "Nothing was imported. Change the columns or options, or correct the file and upload it again."
+            return Overview(badges, row.refusal, [note], buttons)
+        if row.status == Import.Status.DONE and visit.may("subscriptions.view_subscription"):
+            buttons = (
+                [Button("See the subscriptions", list_url(Subscription))]
+                if admin.site.is_registered(Subscription)
+                else []
+            )
+        main = [_problems(row, visit.rules), *_money(row.report, visit.rules)]
+        return Overview(badges, _sentence(row), row.report["notes"], buttons, main, _facts(row, visit.rules))
+
+
+def _sentence(upload: Import) -> str:
+    count, bad = upload.report["subscriptions"], upload.report["bad"]
+    some = "1 subscription" if count == 1 else f"{count:,} subscriptions"
+    if upload.status == Import.Status.DONE:
+        return f"Imported {some}, and left out {bad:,} with problems." if bad else f"Imported {some}."
+    return f"Nothing is imported yet: {some} can come in" + (f", and {bad:,} cannot." if bad else ".")
+
+
+def _problems(upload: Import, rules: Rulebook) -> Panel:
+    columns = (
+        Column("Row", lambda problem, rules: problem.row),
+        Column("Column", lambda problem, rules: problem.column),
+        Column("Cause", lambda problem, rules: problem.cause),
+        Column(
+            "", lambda problem, rules: badge(*(("Warning", "warning") if problem.is_warning else ("Error", "danger")))
+        ),
+    )
+    count, url = upload.problems.count(), reverse("admin:subscriptions_import_problems", args=[upload.pk])
+    return Panel(
+        "Problems",
+        table(columns, upload.problems.order_by("pk")[:PROBLEMS_SHOWN], rules),
+        empty="None was found.",
+        note=f"The first {PROBLEMS_SHOWN} of {count:,}. The download has them all." if count > PROBLEMS_SHOWN else "",
+        buttons=[Button("Download", url)] if count else [],
+    )
+
+
+def _money(report: dict[str, Any], rules: Rulebook) -> list[Panel]:
+    when = Column("Day", lambda row, rules: day(date.fromisoformat(row[0]), rules))
+    return [
+        Panel(
+            "Totals",
+            table((_CURRENCY, _COUNT, _AMOUNT), report["totals"], rules),
+            note="The next order of each that will be billed. Shipping and tax count where the file gives them.",
+        ),
+        Panel(
+            f"The first week, from {rules.show_date(date.fromisoformat(report['week_starts_on']))}",
+            table((when, _CURRENCY, _COUNT, _AMOUNT), report["first_week"], rules),
+            empty="Nothing is charged in these seven days.",
+        ),
+    ]
+
+
+def _facts(upload: Import, rules: Rulebook) -> list[Panel]:
+    report, choices = upload.report, Choices.from_json(upload.choices)
+    counts = {
+        "Rows": upload.rows,
+        **{str(Status(status).label): count for status, count in report["statuses"]},
+        "Already here": report["already_there"],
+        "With problems": report["bad"],
+        "New customers": report["new_customers"],
+        "New products": report["new_products"],
+    }
+    reading: dict[str, object] = {
+        "Format": report["format"],
+        "Cut-over": day(choices.cut_over, rules),
+        "If overdue": Overdue(choices.overdue).label,
+        "Dates": choices.dates.replace("-", " ").capitalize(),
+        "Decimal mark": choices.decimal.capitalize(),
+        **{f"Fixed {name}": value for name, value in choices.fixed.items()},
+    }
+    return [
+        Panel("Counts", facts={label: f"{count:,}" for label, count in counts.items() if count}),
+        Panel("How it was read", facts=reading),
+    ]
