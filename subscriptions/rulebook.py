@@ -66,8 +66,10 @@ class Rulebook:
         return {(connector, code): Cause(cause) for connector, code, cause in rows}
 
     def policy_for(self, subscription: Subscription) -> Policy:
-        chosen = subscription.retry_policy_id or subscription.market.retry_policy_id or self.store.retry_policy_id
-        return self.policies[chosen]
+        return self.policies[self.policy_id_for(subscription)]
+
+    def policy_id_for(self, subscription: Subscription) -> int:
+        return subscription.retry_policy_id or subscription.market.retry_policy_id or self.store.retry_policy_id
 
     def renewal_days(self, subscription: Subscription) -> RenewalDays:
         length = subscription.interval.cadence.days

@@ -75,6 +75,12 @@ class Order(models.Model):
         indexes = (
             models.Index(fields=["placed_at"], name="orders_by_placing", condition=Q(placed_at__isnull=False)),
             models.Index(fields=["remote_id"], name="orders_by_remote_id", condition=~Q(remote_id="")),
+            # For the admin's search and filters, which must be quick also when they find nothing.
+            models.Index(fields=["remote_number"], name="orders_by_remote_number", condition=~Q(remote_number="")),
+            models.Index(fields=["kind", "id"], name="orders_not_recurring", condition=~Q(kind="recurring")),
+            models.Index(
+                fields=["status", "id"], name="orders_not_settled", condition=~Q(status="placed") | Q(paid_at=None)
+            ),
         )
         constraints = (
             models.CheckConstraint(name="total_is_not_negative", condition=Q(total__gte=0)),

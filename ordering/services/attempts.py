@@ -70,12 +70,16 @@ def place_order(order: Order, *, actor: str, now: datetime) -> Attempt:
     """Charge and place a draft or pending order, with its subscription's payment method or else its own."""
     with working(now=now, actor=actor, durable=True) as work:
         order = lock_order(work, order)
-        _check_is_unpaid(order, work.rules)
-        if order.subscription:
-            _check_can_attempt(order.subscription, work.rules, now=now)
+        check_can_place(order, work.rules, now=now)
         job = new_job(work, _as_it_stands(work, order), Trigger.BY_HAND)
         start_jobs(work, [job])
     return _carry_through(job, actor, now)
+
+
+def check_can_place(order: Order, rules: Rulebook, *, now: datetime) -> None:
+    _check_is_unpaid(order, rules)
+    if order.subscription:
+        _check_can_attempt(order.subscription, rules, now=now)
 
 
 def pay_order(

@@ -47,7 +47,10 @@ class Charge(models.Model):
     bulk_update_fields = ("status", "remote_id", "action_url")
 
     class Meta:
-        indexes = (models.Index(fields=["remote_id"], name="charge_by_remote_id", condition=~Q(remote_id="")),)
+        indexes = (
+            models.Index(fields=["remote_id"], name="charge_by_remote_id", condition=~Q(remote_id="")),
+            models.Index(fields=["charged_back_at"], name="chargebacks", condition=Q(charged_back_at__isnull=False)),
+        )
         constraints = (
             models.CheckConstraint(
                 name="refunds_stay_within_the_charge", condition=Q(refunded__gte=0, refunded__lte=F("amount"))

@@ -1,3 +1,9 @@
 """The admin pages. Importing a module registers its pages."""
 
-from subscriptions.admin import imports  # noqa: F401
+from subscriptions.admin import (  # noqa: F401
+    configuration,
+    errors,
+    imports,
+    markets,
+    policies,
+)

@@ -1,3 +1,5 @@
+from django.contrib.postgres.indexes import GinIndex
+from django.contrib.postgres.search import SearchVector
 from django.db import models
 from django.db.models.functions import Lower
 from django.utils import timezone
@@ -8,6 +10,7 @@ from payments.models import Wallet
 from subscriptions.models.validators import validate_country
 
 ADDRESS_FIELDS = ("name", "company", "address1", "address2", "city", "region", "postcode", "country", "phone")
+NAME_WORDS = SearchVector(Lower("name"), config="simple")
 
 
 class Customer(models.Model):
@@ -21,10 +24,14 @@ class Customer(models.Model):
     erased_at = models.DateTimeField(null=True, blank=True, editable=False)
 
     class Meta:
+        indexes = (
+            GinIndex(NAME_WORDS, name="customers_by_name"),
+            models.Index(fields=["reference"], name="customers_by_reference", condition=~models.Q(reference="")),
+        )
         constraints = (models.CheckConstraint(name="email_is_lower_case", condition=models.Q(email=Lower("email"))),)
 
     def __str__(self) -> str:
-        return self.name or self.email
+        return "Erased customer" if self.erased_at else self.name or self.email
 
     def clean(self) -> None:
         self.email = (self.email or "").strip().lower()

@@ -142,6 +142,14 @@ class Subscription(models.Model):
             models.Index(fields=["kind", "run_at"], name="subscriptions_to_run", condition=Q(run_at__isnull=False)),
             models.Index(fields=["upkeep_at"], name="subscriptions_to_keep_up", condition=Q(upkeep_at__isnull=False)),
             models.Index(fields=["status", "id"], name="subscriptions_not_active", condition=~Q(status="active")),
+            # For the admin's filters, which must be quick also when they find nothing.
+            models.Index(fields=["id"], name="licences", condition=Q(kind="licence")),
+            models.Index(fields=["id"], name="subscriptions_set_aside", condition=Q(set_aside_at__isnull=False)),
+            models.Index(
+                fields=["last_error_class", "id"],
+                name="subscriptions_failing",
+                condition=Q(succeeded_on_last_run=False),
+            ),
         )
         constraints = (
             models.UniqueConstraint(

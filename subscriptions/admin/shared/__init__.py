@@ -10,11 +10,13 @@ from subscriptions.admin.shared.display import (
     day,
     lines,
     link,
+    links,
     list_url,
     moment,
     page_url,
     table,
     two_lines,
+    yes_or_no,
 )
 from subscriptions.admin.shared.forms import ChangesForm, amount_field, date_field, search_field
 from subscriptions.admin.shared.pages import OverviewAdmin, named_filter
@@ -38,6 +40,7 @@ __all__ = [
     "holds",
     "lines",
     "link",
+    "links",
     "list_url",
     "moment",
     "named_filter",
@@ -45,4 +48,5 @@ __all__ = [
     "search_field",
     "table",
     "two_lines",
+    "yes_or_no",
 ]

@@ -32,11 +32,8 @@ class Visit:
 
     def buttons(self, row: Model, actions: Iterable[type["Action[Any]"]], part: Model | None = None) -> list[Button]:
         """Only those that this person may use, and that apply to the row as it stands."""
-        name = f"admin:{row._meta.app_label}_{row._meta.model_name}_do"
         return [
-            Button(
-                action.label, reverse(name, args=[row.pk, action.slug, *([part.pk] if part else [])]), action.variant
-            )
+            Button(action.label, action.url_for(row, part), action.variant)
             for action in actions
             if self.may(action.permission_for(row)) and action.applies(part or row, self)
         ]
@@ -64,6 +61,11 @@ class Action(ChangesForm, forms.Form, Generic[Row]):
         self.remember_what_is_shown()
         for field in self.fields.values():
             style(field)
+
+    @classmethod
+    def url_for(cls, row: Model, part: Model | None = None) -> str:
+        name = f"admin:{row._meta.app_label}_{row._meta.model_name}_do"
+        return reverse(name, args=[row.pk, cls.slug, *([part.pk] if part else [])])
 
     @classmethod
     def permission_for(cls, row: Model) -> str:
@@ -95,6 +97,12 @@ class Action(ChangesForm, forms.Form, Generic[Row]):
 
     def values(self) -> dict[str, Any]:
         return {name: value for name, value in self.cleaned_data.items() if name != "once"}
+
+    def saved(self) -> str:
+        return "Saved." if self.changes() else self.tell("Nothing was changed.", messages.INFO)
+
+    def succeed(self, message: str) -> None:
+        messages.success(self.visit.request, message)
 
     def tell(self, message: str, level: int = messages.WARNING) -> str:
         """For an outcome that is not plain success."""

@@ -58,6 +58,7 @@ class Overview:
     buttons: Sequence[Button] = ()
     main: Sequence[Panel] = ()
     side: Sequence[Panel] = ()
+    after_form: Sequence[Panel] = ()
 
 
 def table(columns: Sequence[Column], rows: Iterable[Any], rules: Rulebook) -> Table:
@@ -67,6 +68,14 @@ def table(columns: Sequence[Column], rows: Iterable[Any], rules: Rulebook) -> Ta
 def badge(text: object, colour: str = "") -> str:
     """The colours are success, info, warning and danger."""
     return render_to_string("unfold/helpers/label.html", {"text": text, "type": colour, "size": "md"})
+
+
+def yes_or_no(value: object) -> str:
+    return "Yes" if value else "No"
+
+
+def links(buttons: Sequence[Button]) -> str:
+    return render_to_string("admin/shared/links.html", {"buttons": buttons}) if buttons else ""
 
 
 def page_url(row: Model) -> str:

@@ -34,8 +34,9 @@ class ChangesForm(forms.BaseForm):
         return {name: self.cleaned_data[name] for name in self.changed_data if not self[name].is_hidden}
 
     def show_refusal(self, refusal: Refused) -> None:
-        has_a_place = refusal.field in self.fields and not self[str(refusal.field)].is_hidden
-        self.add_error(refusal.field if has_a_place else None, refusal.message)
+        name = (refusal.field or "").rpartition(".")[2]
+        has_a_place = name in self.fields and not self[name].is_hidden
+        self.add_error(name if has_a_place else None, refusal.message)
 
 
 class AmountInput(widgets.UnfoldAdminDecimalFieldWidget):
@@ -54,7 +55,9 @@ class AmountInput(widgets.UnfoldAdminDecimalFieldWidget):
 
 def amount_field(label: str, currency: str, **options: Any) -> forms.DecimalField:
     widget = AmountInput(decimals=money.decimals(currency))
-    return forms.DecimalField(label=f"{label} ({currency})", max_digits=22, widget=widget, **options)
+    return forms.DecimalField(
+        label=f"{label} ({currency})" if currency else label, max_digits=22, widget=widget, **options
+    )
 
 
 def date_field(**options: Any) -> forms.DateField:

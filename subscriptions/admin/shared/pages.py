@@ -80,7 +80,7 @@ class PageAdmin(ModelAdmin):
                 if isinstance(outcome, HttpResponse):
                     return outcome
                 if outcome:
-                    messages.success(request, outcome)
+                    form.succeed(outcome)
                 return redirect(back)
         context = {"form": form, "back": back, "title": form.title or form.label, "media": self.media + form.media}
         return self.render(request, "admin/shared/action.html", form.row, context)

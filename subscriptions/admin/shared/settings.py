@@ -70,6 +70,7 @@ class SettingAdmin(PageAdmin):
     actions = None
     formfield_overrides = _WIDGETS
     change_form_outer_before_template = "admin/shared/overview.html"
+    change_form_outer_after_template = "admin/shared/after_form.html"
 
     def changeform_view(self, request: HttpRequest, *args: Any, **options: Any) -> HttpResponse:
         try:

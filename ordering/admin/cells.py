@@ -1,0 +1,121 @@
+"""How subscriptions, orders and their parts are shown, wherever they are listed."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from django.db.models import QuerySet
+
+from ordering.models import Order
+from payments.models import PaymentMethod
+from subscriptions.admin.shared import Column, badge, day, lines, link, two_lines
+from subscriptions.models import Customer, Status, Subscription
+from subscriptions.models.subscriptions import Item
+from subscriptions.rulebook import Rulebook
+
+_SUBSCRIPTION_COLOURS: dict[str, str] = {
+    Status.ACTIVE: "success",
+    Status.RETRY: "warning",
+    Status.FAILED: "danger",
+    Status.PAYMENT_PENDING: "info",
+    Status.WITHHELD: "danger",
+}
+_ORDER_COLOURS: dict[str, str] = {Order.Status.PLACED: "success", Order.Status.PENDING: "warning"}
+ITEMS_NAMED = 2
+
+
+def subscription_badges(subscription: Subscription) -> list[str]:
+    marks = (("Set aside", "danger", subscription.set_aside_at), ("In flight", "info", subscription.in_flight))
+    status = badge(subscription.get_status_display(), _SUBSCRIPTION_COLOURS.get(subscription.status, ""))
+    return [status, *(badge(text, colour) for text, colour, applies in marks if applies)]
+
+
+def order_badges(order: Order) -> list[str]:
+    charge = order.charge
+    marks = (
+        ("In flight", "info", order.in_flight),
+        ("Unpaid", "warning", order.status == Order.Status.PLACED and not order.paid_at),
+        ("Refunded" if charge and charge.is_fully_refunded else "Part refunded", "", charge and charge.refunded),
+        ("Charged back", "danger", charge and charge.charged_back_at),
+        ("Sandbox", "", charge and charge.is_sandbox),
+    )
+    status = badge(order.get_status_display(), _ORDER_COLOURS.get(order.status, ""))
+    return [status, *(badge(text, colour) for text, colour, applies in marks if applies)]
+
+
+def method_with_standing(method: PaymentMethod | None) -> str:
+    if method is None:
+        return ""
+    marks = (
+        ("Deleted", "danger", method.removed_at),
+        ("Blocked", "danger", method.blocked_at),
+        ("Not saved for reuse", "warning", not (method.is_reusable or method.is_wire)),
+    )
+    name = lines([method, *(badge(text, colour) for text, colour, applies in marks if applies)], " ")
+    return two_lines(name, f"Expires {method.expires_on:%m/%Y}" if method.expires_on else "")
+
+
+def person(customer: Customer) -> str:
+    return two_lines(link(customer), customer.email if customer.name else "")
+
+
+def address_lines(address: dict[str, str]) -> str:
+    town = " ".join(filter(None, map(address.get, ("city", "region", "postcode"))))
+    first = map(address.get, ("name", "company", "address1", "address2"))
+    return lines([*first, town, address.get("country"), address.get("phone")])
+
+
+def item_columns(currency: str) -> list[Column]:
+    return [
+        Column("Item", lambda item, _: _item(item)),
+        Column("Quantity", lambda item, _: item.quantity, is_amount=True),
+        Column("Unit price", lambda item, rules: rules.show_money(item.unit_price, currency), is_amount=True),
+        Column("Total", lambda item, rules: rules.show_money(item.total, currency), is_amount=True),
+    ]
+
+
+def total_of(items: Iterable[Item]) -> Decimal:
+    return max(Decimal(0), sum((item.total for item in items), Decimal(0)))
+
+
+def listed_subscriptions(subscriptions: QuerySet[Subscription]) -> QuerySet[Subscription]:
+    return subscriptions.prefetch_related("customer", "market", "interval", "items__product")
+
+
+def listed_orders(orders: QuerySet[Order]) -> QuerySet[Order]:
+    return orders.prefetch_related("customer", "charge")
+
+
+def _item(item: Item) -> str:
+    details = [
+        item.product.sku if item.product else "Adjustment",
+        *(f"{name}: {value}" for name, value in item.options.items()),
+        getattr(item, "interval", None),
+    ]
+    return two_lines(link(item.product, item.label) or item.label, lines(details, " · "))
+
+
+def _contents(subscription: Subscription) -> str:
+    products = [item for item in subscription.items.all() if item.product]
+    named = ", ".join(str(item) if item.quantity > 1 else item.label for item in products[:ITEMS_NAMED])
+    return named + (f" and {len(products) - ITEMS_NAMED} more" if len(products) > ITEMS_NAMED else "")
+
+
+def _next(subscription: Subscription, rules: Rulebook) -> str:
+    failed = subscription.succeeded_on_last_run is False and not subscription.has_ended
+    return two_lines(day(subscription.run_at, rules) or "—", subscription.get_last_error_class_display() * failed)
+
+
+CUSTOMER = Column("Customer", lambda row, _: person(row.customer))
+SUBSCRIPTION = Column("Subscription", lambda row, _: two_lines(link(row, _contents(row)), row))
+SUBSCRIPTION_FACTS = (
+    Column("Status", lambda row, _: lines(subscription_badges(row), " ")),
+    Column("Interval", lambda row, _: two_lines(row.interval, "Licence" * row.is_licence)),
+    Column("Next", _next),
+    Column("Amount", lambda row, rules: rules.show_money(total_of(row.items.all()), row.market.currency), True),
+)
+ORDER = Column("Order", lambda row, _: two_lines(link(row), row.get_kind_display()))
+ORDER_FACTS = (
+    Column("Date", lambda row, rules: day(row.placed_at or row.created_at, rules)),
+    Column("Status", lambda row, _: lines(order_badges(row), " ")),
+    Column("Total", lambda row, rules: rules.show_money(row.total, row.currency), is_amount=True),
+)

@@ -1,0 +1,240 @@
+"""What staff do to a subscription's status and dates."""
+
+from datetime import datetime
+
+from django import forms
+from django.contrib import messages
+
+from ordering.admin.fields import MomentField, report_attempt
+from ordering.services import attempts, manual
+from subscriptions.admin.shared import Action, Visit, date_field, holds
+from subscriptions.models import Status, Subscription
+from subscriptions.services import creation, dates, editing, lifecycle
+from subscriptions.services.status import MOVES
+
+_DROPS_THE_ORDER = " The order that failed is given up."
+
+
+class SubscriptionAction(Action[Subscription]):
+    def if_failing(self, sentence: str) -> str:
+        return sentence if self.row.status in (Status.RETRY, Status.FAILED) else ""
+
+    def offer_no_email(self, *, store_sends_it: bool) -> None:
+        if store_sends_it:
+            self.fields["no_email"] = forms.BooleanField(label="Send no email to the customer", required=False)
+
+    @property
+    def sends_email(self) -> bool:
+        return not self.cleaned_data.get("no_email")
+
+
+class Activate(SubscriptionAction):
+    slug, label, variant = "activate", "Activate", "primary"
+    explanation = "Its orders are then placed and charged on schedule."
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return subject.status == Status.DRAFT and subject.parent_is_paid
+
+    def perform(self) -> str:
+        creation.activate(self.row, **self.by)
+        return "Activated."
+
+
+class Cancel(SubscriptionAction):
+    slug, label, variant = "cancel", "Cancel", "danger"
+    title = submit = "Cancel the subscription"
+    reason = forms.CharField(required=False, max_length=lifecycle.LONGEST_REASON, widget=forms.Textarea)
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return not subject.has_ended
+
+    def prepare(self) -> None:
+        self.offer_no_email(store_sends_it=self.rules.store.send_cancellation_email and self.row.status != Status.DRAFT)
+
+    def explain(self) -> str:
+        note = lifecycle.cancellation_note(self.row, self.rules, now=self.visit.now)
+        return f"It takes effect at once, and stops retries and reminders. Nothing is refunded. {note}"
+
+    def perform(self) -> str:
+        reason = self.cleaned_data["reason"]
+        if lifecycle.cancel(self.row, reason=reason, send_email=self.sends_email, **self.by).in_flight:
+            return self.tell("Cancelled, but a payment had already begun. If it goes through, that one order stands.")
+        return "Cancelled."
+
+
+class Resume(SubscriptionAction):
+    slug, label = "resume", "Resume"
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return holds(lifecycle.check_can_resume, subject, visit.rules, by_staff=True, now=visit.now)
+
+    def prepare(self) -> None:
+        self.offer_no_email(store_sends_it=self.rules.store.send_resumption_email)
+
+    def explain(self) -> str:
+        in_flight = " A payment is in flight: if it goes through, that order stands." * self.row.in_flight
+        if self.row.is_licence:
+            return f"The licence renews automatically again.{in_flight}"
+        schedule = "It keeps its next date if that is still ahead, or else takes the next one on its schedule."
+        return schedule + (in_flight or self.if_failing(_DROPS_THE_ORDER))
+
+    def perform(self) -> str:
+        lifecycle.resume(self.row, by_staff=True, send_email=self.sends_email, **self.by)
+        return "Resumed."
+
+
+class Pause(SubscriptionAction):
+    slug, label = "pause", "Pause"
+    until = date_field(required=False, help_text="It resumes by itself on this day. Empty waits to be resumed.")
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return not subject.is_licence and Status.PAUSED in MOVES[subject.status]
+
+    def explain(self) -> str:
+        return f"Nothing is ordered while it is paused.{self.if_failing(_DROPS_THE_ORDER)}"
+
+    def perform(self) -> str:
+        if lifecycle.pause(self.row, until=self.cleaned_data["until"], **self.by).in_flight:
+            return self.tell("Paused, but a payment had already begun. If it goes through, that one order stands.")
+        return "Paused."
+
+
+class ChangePause(Pause):
+    slug, label, submit = "pause-until", "Change the pause", "Save"
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return subject.status == Status.PAUSED
+
+    def prepare(self) -> None:
+        self.fields["until"].initial = self.row.paused_until
+
+
+class NextRunAction(SubscriptionAction):
+    """It acts on the run that the page showed, and on no later one."""
+
+    run_at = MomentField(required=False)
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        is_idle = subject.status == Status.ACTIVE and not subject.is_licence and not subject.in_flight
+        return is_idle and subject.run_at is not None
+
+    def prepare(self) -> None:
+        self.fields["run_at"].initial = run = self.row.next_run_at
+        self.run = self.rules.show_run(self.row, run) if run else ""
+
+    def too_late(self) -> str:
+        return self.tell("Nothing was done: that order had already been placed, skipped or moved.", messages.INFO)
+
+
+class Skip(NextRunAction):
+    slug, label, title = "skip", "Skip", "Skip the next order"
+
+    def explain(self) -> str:
+        return f"The order on {self.run} is left out. You can undo this until then."
+
+    def perform(self) -> str:
+        after = dates.skip(self.row, run_at=self.cleaned_data["run_at"], **self.by)
+        return "Skipped." if after.next_run_at != self.row.next_run_at else self.too_late()
+
+
+class OrderNow(NextRunAction):
+    slug, label = "order-now", "Order now"
+
+    def explain(self) -> str:
+        how = f"charged now to {self.row.payment_method}" if self.row.place_target_order else "made now, as a draft"
+        return f"The order due on {self.run} is {how}. Later dates stay where they are."
+
+    def perform(self) -> str:
+        seen = self.cleaned_data["run_at"]
+        if attempt := attempts.order_now(self.row, run_at=seen, **self.by):
+            return report_attempt(self, attempt)
+        is_drafted = not self.row.place_target_order and seen == self.row.next_run_at
+        return "The order waits as a draft." if is_drafted else self.too_late()
+
+
+class UndoSkip(SubscriptionAction):
+    slug, label = "undo-skip", "Undo the skip"
+    explanation = "The skipped order is placed on its date after all."
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return not subject.in_flight and dates.can_undo_skip(subject, visit.rules.calendar, now=visit.now)
+
+    def perform(self) -> str:
+        dates.undo_skip(self.row, **self.by)
+        return "The skip is undone."
+
+
+class RetryNow(SubscriptionAction):
+    slug, label, variant = "retry", "Retry now", "primary"
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return holds(attempts.check_can_retry, subject, visit.rules, now=visit.now)
+
+    def explain(self) -> str:
+        method = f" with {self.row.payment_method}" if self.row.payment_method else ""
+        return f"The unpaid order is tried at once{method}. If that fails, no automatic attempt is used up or moved."
+
+    def perform(self) -> str:
+        return report_attempt(self, attempts.retry_now(self.row, **self.by))
+
+
+class SetNextDate(SubscriptionAction):
+    slug, label, submit = "next-date", "Set next date", "Set the date"
+    next_date = date_field()
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return not (subject.is_licence or subject.has_ended or subject.in_flight)
+
+    def prepare(self) -> None:
+        run = self.row.next_run_at
+        self.fields["next_date"].initial = run and self.rules.calendar.day_of(max(run, self.visit.now))
+        if not self.row.interval.cadence.counts_days:
+            self.fields["time"] = forms.TimeField(required=False, widget=forms.TimeInput({"type": "time"}))
+
+    def explain(self) -> str:
+        return f"Later orders are counted from this date.{self.if_failing(_DROPS_THE_ORDER)}"
+
+    def perform(self) -> str:
+        when, time = self.cleaned_data["next_date"], self.cleaned_data.get("time")
+        if time is not None:
+            when = datetime.combine(when, time, self.rules.calendar.zone)
+        dates.set_next_date(self.row, when=when, **self.by)
+        return "The date is set."
+
+
+class PutBack(SubscriptionAction):
+    slug, label, variant = "put-back", "Put back", "primary"
+    explanation = "The sweeps take it up again. If the error is still there, it is set aside once more."
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return subject.set_aside_at is not None
+
+    def perform(self) -> str:
+        editing.put_back(self.row, **self.by)
+        return "Put back."
+
+
+class Convert(SubscriptionAction):
+    slug, label, submit = "convert", "Convert to item-based", "Convert"
+    explanation = "It keeps its items and dates. Shipping and tax are no longer frozen, but worked out for each order."
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return subject.is_manual and not subject.has_ended and subject.market.subscription_model_id is not None
+
+    def perform(self) -> str:
+        manual.convert(self.row, **self.by)
+        return "Converted."
+
+
+ALL = (PutBack, Activate, RetryNow, Resume, OrderNow, Skip, UndoSkip, SetNextDate, Pause, ChangePause, Convert, Cancel)

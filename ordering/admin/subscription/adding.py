@@ -1,0 +1,65 @@
+"""A subscription made by hand: first its customer is chosen, so that only their cards and addresses are offered."""
+
+from typing import Any
+
+from django import forms
+from django.http import HttpResponse
+from django.shortcuts import redirect
+
+from notifications.common.errors import Refused
+from ordering.admin import fields
+from ordering.services.lines import NewLine
+from ordering.services.manual import create_subscription_without_order
+from subscriptions.admin.shared import Action, Visit, date_field, page_url, search_field
+from subscriptions.models import Customer, Interval, Market, Subscription
+
+
+class ChooseCustomer(Action[Subscription]):
+    label, submit = "Add a subscription", "Continue"
+    explanation = "Whose is it? Add the customer first if they are new."
+
+    def prepare(self) -> None:
+        self.fields["customer"] = search_field(Subscription, "customer", help_text="Type a name or an email address.")
+
+    def perform(self) -> HttpResponse:
+        customer = self.cleaned_data["customer"]
+        if not AddSubscription.applies(customer, self.visit):
+            raise Refused("A guest cannot subscribe: the customer needs an account.", field="customer")
+        return redirect(AddSubscription.url_for(customer))
+
+
+class AddSubscription(Action[Customer]):
+    slug, label, variant = "subscribe", "Add a subscription", "primary"
+    permission = "subscriptions.add_subscription"
+    explanation = "Nothing is charged before its first order. You can add more items afterwards."
+
+    @classmethod
+    def applies(cls, subject: Customer, visit: Visit) -> bool:
+        return not (subject.is_guest or subject.erased_at)
+
+    def prepare(self) -> None:
+        markets = Market.objects.exclude(subscription_model=None)
+        own: dict[str, Any] = {
+            "payment_method": fields.method_field(self.row),
+            "shipping_address": fields.address_field(self.row),
+        }
+        for field in own.values():
+            field.initial = field.queryset.values_list("pk", flat=True).first()
+        self.fields.update(
+            market=forms.ModelChoiceField(markets, empty_label=None, help_text="It sets the currency."),
+            **fields.product_fields(""),
+            interval=forms.ModelChoiceField(Interval.objects.all(), empty_label="—"),
+            starts_at=date_field(label="First order", required=False, help_text="Empty: one interval from today."),
+            **own,
+        )
+        self.add_fields_of(Subscription(), "reference")
+
+    def perform(self) -> HttpResponse:
+        values = self.values()
+        line = NewLine(**{name: values.pop(name) for name in ("product", "quantity", "unit_price")})
+        if line.product and line.product.licence_term_id:
+            raise Refused("A licence starts at checkout, with the customer's consent.", field="product")
+        values["starts_at"] = fields.first_run(self, values["starts_at"])
+        subscription = create_subscription_without_order(customer=self.row, items=[line], **values, **self.by)
+        self.succeed("The subscription is added.")
+        return redirect(page_url(subscription))

@@ -1,0 +1,169 @@
+from itertools import islice
+
+from django.contrib import admin
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest
+
+from notifications.common.errors import Refused
+from ordering.admin import cells
+from ordering.admin.next_step import next_step
+from ordering.admin.panels import orders_panel
+from ordering.admin.search import customers_matching
+from ordering.admin.subscription import actions, edits
+from ordering.admin.subscription.adding import ChooseCustomer
+from ordering.admin.timeline import timeline
+from ordering.models import Attempt, Origin
+from payments.outcomes import Cause
+from subscriptions.admin.shared import (
+    Column,
+    Overview,
+    OverviewAdmin,
+    Panel,
+    Visit,
+    badge,
+    day,
+    lines,
+    link,
+    links,
+    moment,
+    named_filter,
+    table,
+    two_lines,
+)
+from subscriptions.models import Installment, Kind, RetryPolicy, Status, Subscription, SubscriptionItem
+from subscriptions.planning import upcoming_runs
+from subscriptions.services.lifecycle import check_can_resume
+
+UPCOMING = 5
+_NEEDS_ATTENTION = {
+    "set_aside": ("Set aside after an error", Q(set_aside_at__isnull=False)),
+    "missed": ("Missed", Q(status=Status.FAILED, installment__status=Installment.Status.MISSED)),
+    "in_flight": (
+        "Payment in flight",
+        Q(pk__in=Attempt.objects.filter(check_at__isnull=False).values("order__subscription")),
+    ),
+    "last_failed": ("Last attempt failed", Q(succeeded_on_last_run=False)),
+}
+_LAST_ERRORS = {cause.value: (cause.label, Q(succeeded_on_last_run=False, last_error_class=cause)) for cause in Cause}
+
+
+@admin.register(Subscription)
+class SubscriptionAdmin(OverviewAdmin):
+    columns = (cells.SUBSCRIPTION, cells.CUSTOMER, *cells.SUBSCRIPTION_FACTS)
+    list_filter = (
+        "status",
+        named_filter("attention needed", "attention", _NEEDS_ATTENTION),
+        named_filter("last error", "error", _LAST_ERRORS),
+        "kind",
+    )
+    search_fields = ("public_id",)
+    search_help_text = "Name, email, ID or reference"
+    add_action = ChooseCustomer
+    row_actions = (*actions.ALL, *edits.ALL)
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Subscription]:
+        return cells.listed_subscriptions(super().get_queryset(request))
+
+    def matching(self, request: HttpRequest, term: str) -> Q:
+        return Q(public_id=term) | Q(reference=term) | Q(customer__in=customers_matching(request, term))
+
+    def overview(self, row: Subscription, visit: Visit) -> Overview:
+        kinds = [badge("Licence")] * row.is_licence + [badge("Frozen copy")] * row.is_manual
+        return Overview(
+            badges=[*cells.subscription_badges(row), *kinds],
+            sentence=next_step(row, visit.rules, now=visit.now),
+            notes=_notes(row, visit),
+            buttons=visit.buttons(row, actions.ALL),
+            main=[timeline(visit, subscription=row.public_id), orders_panel(visit, subscription=row.pk)],
+            side=[panel(row, visit) for panel in (_payment, _items, _schedule, _licence, _delivery, _options)],
+        )
+
+
+def _notes(row: Subscription, visit: Visit) -> list[str]:
+    notes = []
+    if row.last_error and (row.set_aside_at or (row.succeeded_on_last_run is False and not row.has_ended)):
+        notes.append(f"Last error: {row.last_error}")
+    if row.status_reason and row.has_ended:
+        notes.append(f"Reason: {row.status_reason}")
+    if row.status == Status.ACTIVE and not row.is_licence and row.installment and not row.installment.is_open:
+        notes += ["An earlier order is still unpaid, and waits for you."] * row.installment.is_owed
+    if row.status in (Status.CANCELLED, Status.PAUSED):
+        try:
+            check_can_resume(row, visit.rules, by_staff=True, now=visit.now)
+        except Refused as refusal:
+            notes.append(refusal.message)
+    return notes
+
+
+def _payment(row: Subscription, visit: Visit) -> Panel:
+    method = cells.method_with_standing(row.payment_method) or badge("None", "danger")
+    change = links(visit.buttons(row, [edits.EditPayment]))
+    return Panel("Customer", facts={"Name": cells.person(row.customer), "Pays with": lines([method, change], " ")})
+
+
+def _items(row: Subscription, visit: Visit) -> Panel:
+    items, currency = list(row.items.all()), row.market.currency
+    products = sum(not item.is_adjustment for item in items)
+
+    def choices(item: SubscriptionItem, _: object) -> str:
+        is_last = products == 1 and not item.is_adjustment
+        return links(visit.buttons(row, [edits.EditItem, *[edits.RemoveItem] * (not is_last)], item))
+
+    return Panel(
+        "Items",
+        table([*cells.item_columns(currency), Column("", choices)], items, visit.rules),
+        facts={"Before shipping and tax": visit.rules.show_money(cells.total_of(items), currency)},
+        buttons=visit.buttons(row, [edits.AddProduct, edits.AddAdjustment]),
+    )
+
+
+def _schedule(row: Subscription, visit: Visit) -> Panel:
+    rules, show = visit.rules, day if row.interval.cadence.counts_days else moment
+    runs = () if row.set_aside_at else islice(upcoming_runs(row, rules, now=visit.now), UPCOMING)
+    facts = {
+        "Term" if row.is_licence else "Interval": row.interval,
+        "Upcoming": lines(show(run, rules) for run in runs) or "Nothing",
+        "Starts": show(row.starts_at, rules) if row.status == Status.DRAFT else "",
+        "Ends": day(row.ends_on, rules),
+        "Orders so far": f"{row.runs_count} of {row.max_runs}" if row.max_runs else str(row.runs_count),
+        "Failed attempts": row.errors_count,
+        "Renewal alert": row.renewal_alert_hours and f"{row.renewal_alert_hours} hours before",
+    }
+    return Panel("Schedule", facts=facts, buttons=visit.buttons(row, [edits.EditSchedule]))
+
+
+def _licence(row: Subscription, visit: Visit) -> Panel:
+    facts: dict[str, object] = {
+        "Term began": day(row.term_starts_on, visit.rules),
+        "Valid through": day(row.expires_on, visit.rules),
+        "Consent": row.consent_text and two_lines(f"“{row.consent_text}”", moment(row.consented_at, visit.rules)),
+    }
+    return Panel("Licence", facts=facts)
+
+
+def _delivery(row: Subscription, visit: Visit) -> Panel:
+    shipping, billing = (a and cells.address_lines(a.as_dict()) for a in (row.shipping_address, row.billing_address))
+    fixed = {"Fixed shipping": row.fixed_shipping, "Fixed tax": row.fixed_tax}
+    facts: dict[str, object] = {
+        "Ships to": shipping or "No address",
+        "Bills to": billing if billing != shipping else "",
+        "Shipping": shipping and (row.shipping_method or "The first available"),
+        **{name: visit.rules.show_money(v, row.market.currency) for name, v in fixed.items() if v is not None},
+    }
+    return Panel("Addresses", facts=facts, buttons=visit.buttons(row, [edits.EditDelivery]))
+
+
+def _options(row: Subscription, visit: Visit) -> Panel:
+    origin = Origin.objects.filter(subscription=row).select_related("order").first()
+    policy = RetryPolicy.objects.get(pk=visit.rules.policy_id_for(row)) if row.kind == Kind.DELIVERY else None
+    whose = "" if row.retry_policy_id else "The market's" if row.market.retry_policy_id else "The store's"
+    facts: dict[str, object] = {
+        "ID": row.public_id,
+        "Reference": row.reference,
+        "Market": link(row.market),
+        "Retry policy": policy and two_lines(link(policy), whose),
+        "Orders": "" if row.place_target_order else "Wait as drafts",
+        "Source order": origin and link(origin.order),
+        "Added": day(row.created_at, visit.rules),
+    }
+    return Panel("Details", facts=facts, buttons=visit.buttons(row, [edits.EditOptions]))

@@ -1,0 +1,187 @@
+"""Giving a customer their personal data, and erasing it while the books stay whole."""
+
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from notifications.common.errors import Refused
+from notifications.models import Email, Event
+from notifications.news import About
+from notifications.services import retention
+from notifications.services.bounces import bounces_of
+from ordering.engine.closing import close_order
+from ordering.models import Attempt, LicenceKey, Order, OrderCopy, OrderLine, RenewalConsent
+from payments.models import Charge, Refund
+from subscriptions.models import ADDRESS_FIELDS, CancelCause, Customer, SubscriptionItem
+from subscriptions.services.lifecycle import cancel_locked
+from subscriptions.services.status import give_up_installment
+from subscriptions.work import Work, working
+
+# Tax returns need to know where a sale went.
+KEPT_OF_AN_ADDRESS = ("country", "region")
+_REASON = "The customer's data was erased."
+_ITEM = ("name", "quantity", "unit_price", "options", "product__sku")
+
+
+def export_customer(customer: Customer, *, actor: str, now: datetime) -> dict[str, Any]:
+    """Plain values. Gateway tokens and the links in emails are left out, since they let their holder act."""
+    with working(now=now, actor=actor) as work:
+        work.news.event("staff.exported", About(customer=customer.public_id), "Their personal data was exported.")
+        emails = Email.objects.filter(customer=customer.public_id)
+        return {
+            "exported_at": now,
+            "customer": _rows(
+                Customer.objects.filter(pk=customer.pk), "public_id", "email", "name", "reference", "created_at"
+            )[0],
+            "addresses": _rows(customer.addresses.all(), *ADDRESS_FIELDS),
+            "payment_methods": _rows(
+                customer.wallet.methods.all(),
+                "gateway",
+                "kind",
+                "brand",
+                "last4",
+                "expires_on",
+                "created_at",
+                "removed_at",
+            ),
+            "subscriptions": _subscriptions(customer),
+            "orders": _orders(customer),
+            "emails": _rows(emails, "kind", "to", "status", "queued_at", "sent_at"),
+            "bounces": _rows(bounces_of(customer.public_id), "address", "type", "reason", "at"),
+            "history": _rows(Event.objects.filter(customer=customer.public_id), "at", "type", "summary"),
+        }
+
+
+@transaction.atomic
+def erase_customer(customer: Customer, *, actor: str, now: datetime) -> None:
+    with working(now=now, actor=actor) as work:
+        subscriptions = work.lock_all(customer.subscriptions.order_by("pk"))
+        # A full lock, so that no order or subscription can be added for them meanwhile.
+        customer = Customer.objects.select_for_update().get(pk=customer.pk)
+        refuse_erased(customer)
+        orders = list(customer.orders.order_by("pk").select_for_update(no_key=True))
+        _check_money_is_settled(customer, orders)
+        if len(subscriptions) != customer.subscriptions.count():
+            raise Refused("A subscription has just been added for this customer. Please try again.")
+        for subscription in subscriptions:
+            if not subscription.has_ended:
+                cancel_locked(work, subscription, CancelCause.CHOSEN, _REASON, send_email=False)
+            give_up_installment(work, subscription)
+        work.flush()
+        for order in customer.orders.filter(closed_at=None, placed_at=None):
+            close_order(work, order, Order.Status.CANCELLED, _REASON)
+    retention.erase_customer(customer.public_id)
+    with working(now=now, actor=actor) as work:
+        _erase_from_orders(work, customer)
+        _erase_payment_details(customer, now)
+        _erase_the_person(customer, now)
+        work.news.event("customer.erased", About(customer=customer.public_id), "Their personal data was erased.")
+
+
+def refuse_erased(customer: Customer) -> None:
+    if customer.erased_at:
+        raise Refused("This customer's data was erased.")
+
+
+def _rows(rows: QuerySet[Any], *names: str) -> list[dict[str, Any]]:
+    return [dict(zip(map(_key, names), row, strict=True)) for row in rows.order_by("pk").values_list(*names)]
+
+
+def _key(name: str) -> str:
+    return {"public_id": "id", "interval__name": "interval"}.get(name) or name.rpartition("__")[2]
+
+
+def _children(rows: QuerySet[Any], parent: str, *names: str) -> dict[str, list[dict[str, Any]]]:
+    """By the public id of their parent."""
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for row in _rows(rows, f"{parent}__public_id", *names):
+        groups.setdefault(row.pop("public_id"), []).append(row)
+    return groups
+
+
+def _subscriptions(customer: Customer) -> list[dict[str, Any]]:
+    items = _children(SubscriptionItem.objects.filter(subscription__customer=customer), "subscription", *_ITEM)
+    facts = ("public_id", "reference", "kind", "status", "status_reason", "interval__name", "market__currency")
+    dates = ("created_at", "next_run_at", "ends_on", "expires_on", "consent_text", "consented_at")
+    rows = _rows(customer.subscriptions.all(), *facts, *dates)
+    return [row | {"items": items.get(row["id"], [])} for row in rows]
+
+
+def _orders(customer: Customer) -> list[dict[str, Any]]:
+    parts = {
+        "lines": _children(OrderLine.objects.filter(order__customer=customer), "order", *_ITEM),
+        "licence_keys": _children(
+            LicenceKey.objects.filter(order__customer=customer), "order", "value", "delivered_at"
+        ),
+        "consent": _children(RenewalConsent.objects.filter(order__customer=customer), "order", "text", "given_at"),
+    }
+    facts = (
+        "public_id",
+        "reference",
+        "status",
+        "created_at",
+        "paid_at",
+        "email",
+        "shipping_address",
+        "billing_address",
+    )
+    rows = _rows(customer.orders.all(), *facts, "currency", "shipping", "tax", "total", "charge__refunded")
+    return [row | {name: of.get(row["id"], []) for name, of in parts.items()} for row in rows]
+
+
+def _check_money_is_settled(customer: Customer, orders: list[Order]) -> None:
+    if any(order.in_flight for order in orders):
+        raise Refused("A payment of theirs is still being confirmed. Erase their data once it is.")
+    if Refund.objects.filter(charge__in=_charges(customer), status=Refund.Status.PENDING).exists():
+        raise Refused("A refund to them is still being confirmed. Erase their data once it is.")
+    if OrderCopy.objects.filter(source_order__customer=customer, finished_at=None).exists():
+        raise Refused("A copy of one of their orders is being made. Erase their data once it is.")
+
+
+def _charges(customer: Customer) -> list[int]:
+    tried = Attempt.objects.filter(order__customer=customer).values_list("charge", flat=True)
+    return list(filter(None, {*tried, *customer.orders.values_list("charge", flat=True)}))
+
+
+def _erase_from_orders(work: Work, customer: Customer) -> None:
+    orders = list(customer.orders.all())
+    for order in orders:
+        work.save(order).email = _placeholder(customer)
+        order.shipping_address, order.billing_address = (
+            {name: address[name] for name in KEPT_OF_AN_ADDRESS if name in address}
+            for address in (order.shipping_address, order.billing_address)
+        )
+    OrderLine.objects.filter(order__in=orders).update(options={})
+    RenewalConsent.objects.filter(order__in=orders).delete()
+    LicenceKey.objects.filter(order__in=orders).update(due_at=None, error="")
+    attempts, copies = Attempt.objects.filter(order__in=orders), OrderCopy.objects.filter(source_order__in=orders)
+    attempts.update(quote={}, detail="", return_url="")
+    copies.update(errors=[])
+    for rows in (attempts, copies):
+        rows.filter(actor__istartswith="customer").update(actor="customer")
+
+
+def _erase_payment_details(customer: Customer, now: datetime) -> None:
+    """The gateway's own id for each charge stays, so that it can still be refunded or charged back."""
+    charges, methods = _charges(customer), customer.wallet.methods
+    Charge.objects.filter(pk__in=charges).update(
+        token="", gateway_customer="", card_expires_on=None, return_url="", action_url=""
+    )
+    Refund.objects.filter(charge__in=charges).update(reason="", message="")
+    customer.wallet.setups.all().delete()
+    methods.filter(removed_at=None).update(removed_at=now)
+    methods.update(token="", gateway_customer="", brand="", last4="", expires_on=None)
+
+
+def _erase_the_person(customer: Customer, now: datetime) -> None:
+    customer.subscriptions.update(consent_text="", consented_at=None, status_reason="", last_error="")
+    SubscriptionItem.objects.filter(subscription__customer=customer).update(options={})
+    customer.addresses.update(**{name: "" for name in ADDRESS_FIELDS if name not in KEPT_OF_AN_ADDRESS})
+    customer.email, customer.name, customer.reference, customer.erased_at = _placeholder(customer), "", "", now
+    customer.save()
+
+
+def _placeholder(customer: Customer) -> str:
+    return f"{customer.public_id}@erased.invalid"

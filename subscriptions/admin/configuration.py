@@ -1,0 +1,85 @@
+from base64 import b64encode
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.utils.html import format_html
+from unfold import widgets
+
+from subscriptions.admin.shared import SettingAdmin, Visit
+from subscriptions.admin.shared.settings import SettingForm
+from subscriptions.models import PROTECTED_SETTINGS, StoreConfiguration
+from subscriptions.models.validators import time_zones
+from subscriptions.services.configuration import configure_store
+from subscriptions.services.logo import LARGEST_LOGO_KB, set_logo
+
+CHANGE_PROTECTED = "subscriptions.change_protected_settings"
+_CUSTOMERS_CAN = tuple(f.name for f in StoreConfiguration._meta.fields if f.name.startswith("customers_can_"))
+_LOGO_FIELDS = ("new_logo", "remove_logo")
+
+
+class StoreForm(SettingForm):
+    new_logo = forms.FileField(
+        required=False,
+        widget=forms.FileInput({"class": "record-file", "accept": "image/png,image/jpeg,image/gif,image/webp"}),
+        help_text=f"PNG, JPEG, GIF or WebP, up to {LARGEST_LOGO_KB} KB.",
+    )
+    remove_logo = forms.BooleanField(required=False, widget=widgets.UnfoldBooleanWidget)
+
+    class Meta:
+        widgets = {
+            "colour": widgets.UnfoldAdminColorInputWidget,
+            "order_after": forms.TimeInput({"type": "time", "class": " ".join(widgets.COLOR_CLASSES)}, format="%H:%M"),
+            "time_zone": widgets.UnfoldAdminSelectWidget(choices=lambda: [(z, z) for z in sorted(time_zones())]),
+        }
+        help_texts = {"time_zone": "Changing it keeps every order on its day.", "colour": "For pages and emails."}
+
+
+@admin.register(StoreConfiguration)
+class StoreConfigurationAdmin(SettingAdmin):
+    form = StoreForm
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
+        return self.change_view(request, "1", extra_context={"show_save_and_continue": False, "show_close": False})
+
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        has_logo = bool(obj and obj.logo_type)
+        logo = ["current_logo"] * has_logo
+        if self.has_change_permission(request):
+            logo += _LOGO_FIELDS if has_logo else _LOGO_FIELDS[:1]
+        ordering = ("automatic_ordering", "time_zone", "order_after", "retry_policy", "fulfillment_threshold_days")
+        protected = {"fields": PROTECTED_SETTINGS, "description": "Only the Support role can change these."}
+        return (
+            ("Ordering", {"fields": (*ordering, "out_of_stock_retry_days")}),
+            ("Your store", {"fields": ("name", *logo, "colour", "locale", "support_email", "wire_instructions")}),
+            ("Alerts", {"fields": ("staff_emails", "low_key_pool")}),
+            ("What customers can do themselves", {"fields": ("resumption_enabled", *_CUSTOMERS_CAN)}),
+            ("Protected settings", protected),
+        )
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+        return ("current_logo", *(() if request.user.has_perm(CHANGE_PROTECTED) else PROTECTED_SETTINGS))
+
+    @admin.display(description="Logo")
+    def current_logo(self, store: StoreConfiguration) -> str:
+        source = f"data:{store.logo_type};base64,{b64encode(store.logo or b'').decode()}"
+        return format_html('<img class="record-logo" src="{}" alt="Your logo">', source)
+
+    def save_model(self, request: HttpRequest, obj: StoreConfiguration, form: StoreForm, change: bool) -> None:
+        visit, values = Visit(request), form.changes()
+        upload, remove = (values.pop(name, None) for name in _LOGO_FIELDS)
+        if upload:
+            set_logo(upload.read(LARGEST_LOGO_KB * 1024 + 1), **visit.by)
+        elif remove:
+            set_logo(None, **visit.by)
+        configure_store(may_change_protected=visit.may(CHANGE_PROTECTED), **visit.by, **values)
+
+    def record(self, request: HttpRequest, row: Any, what: str) -> None:
+        """The service has logged it."""

@@ -1,0 +1,81 @@
+from typing import Any
+
+from django.conf import settings
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget, UnfoldAdminSelectWidget
+
+from payments.gateways import SANDBOX, gateway_choices
+from subscriptions.admin.shared import Column, SettingAdmin, badge, yes_or_no
+from subscriptions.admin.shared.settings import SettingForm
+from subscriptions.models import Interval, Market, SubscriptionModel
+from subscriptions.models.markets import BUILT_IN_STORE
+from subscriptions.rules.schedule import Unit
+
+
+def store_choices() -> list[tuple[str, str]]:
+    return [(BUILT_IN_STORE, "Built-in store"), *((name, name.capitalize()) for name in settings.STORES)]
+
+
+def gateway_and_store_choices() -> list[tuple[str, str]]:
+    return list(dict([*gateway_choices(), *store_choices()[1:]]).items())
+
+
+@admin.register(Interval)
+class IntervalAdmin(SettingAdmin):
+    fields = ("name", "unit", "count", "crontab", "is_offered")
+    conditional_fields = {"count": f"unit != '{Unit.CRON}'", "crontab": f"unit == '{Unit.CRON}' || crontab"}
+    columns = (
+        Column("Name", lambda interval, _: interval.name),
+        Column("Length", lambda interval, _: str(interval.cadence)),
+        Column("Offered to customers", lambda interval, _: yes_or_no(interval.is_offered)),
+    )
+
+
+class MarketForm(SettingForm):
+    class Meta:
+        widgets = {
+            "store": UnfoldAdminSelectWidget(choices=store_choices),
+            "gateway": UnfoldAdminSelectWidget(choices=gateway_choices),
+        }
+        help_texts = {
+            "currency": "A code such as USD or EUR.",
+            "subscription_model": "How checkout orders become subscriptions. Empty makes none.",
+        }
+
+
+def _gateway(market: Market) -> str:
+    return badge("Sandbox", "warning") if market.gateway == SANDBOX else market.gateway.capitalize()
+
+
+@admin.register(Market)
+class MarketAdmin(SettingAdmin):
+    form = MarketForm
+    list_select_related = ("subscription_model", "retry_policy")
+    columns = (
+        Column("Name", lambda market, _: market.name),
+        Column("Currency", lambda market, _: market.currency),
+        Column("Store", lambda market, _: dict(store_choices()).get(market.store, market.store)),
+        Column("Gateway", lambda market, _: _gateway(market)),
+        Column("Subscription model", lambda market, _: market.subscription_model),
+        Column("Retry policy", lambda market, _: market.retry_policy or "The store's"),
+        Column("Status", lambda market, _: badge("Closed", "danger") if market.is_closed else badge("Open", "success")),
+    )
+
+
+@admin.register(SubscriptionModel)
+class SubscriptionModelAdmin(SettingAdmin):
+    columns = (
+        Column("Name", lambda model, _: model.name),
+        Column("Makes", lambda model, _: model.get_strategy_display()),
+        Column("Auto activate", lambda model, _: yes_or_no(model.auto_activate)),
+        Column("Auto cancel", lambda model, _: yes_or_no(model.auto_cancel)),
+        Column("Markets", lambda model, _: ", ".join(map(str, model.markets.all()))),
+    )
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[SubscriptionModel]:
+        return super().get_queryset(request).prefetch_related("markets")
+
+    def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
+        return db_field.formfield(widget=UnfoldAdminCheckboxSelectMultipleWidget)
