@@ -9,7 +9,9 @@ from pathlib import Path
 from config.environment import forget_settings
 from config.folders import make_data_dir
 
-forget_settings(keep=("DATABASE_URL", "CI", "COLUMNS", "COVERAGE", "HYPOTHESIS", "PLAYWRIGHT", "PYTEST", "TEST_"))
+forget_settings(
+    keep=("DATABASE_URL", "CI", "COLUMNS", "COVERAGE", "HYPOTHESIS", "PLAYWRIGHT", "PYTEST", "TEST_", "VENDOR_SCHEMAS")
+)
 os.environ["DATA_DIR"] = tempfile.mkdtemp(prefix="standing-order-test-")
 atexit.register(shutil.rmtree, os.environ["DATA_DIR"], ignore_errors=True)
 

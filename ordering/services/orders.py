@@ -1,5 +1,6 @@
 """What staff do to an order once it exists: cancel it, or mark a transfer as paid."""
 
+from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 
@@ -14,12 +15,13 @@ from ordering.services.locking import lock_order
 from ordering.services.origins import release_drafts
 from ordering.services.reversals import reverse, subscriptions_of
 from ordering.stores import get_store
+from ordering.stores.base import OrderRequest, Store
 from ordering.stores.builtin import give_stock_back
 from payments import money
 from payments.calls import make_call
 from payments.gateways import WIRE
 from payments.models import Charge, PaymentMethod
-from payments.outcomes import Outcome
+from payments.outcomes import Answer, Outcome
 from payments.services.refunds import promise_refund, refundable, send_refund
 from subscriptions.models import CancelCause, Installment, Status, Subscription
 from subscriptions.rulebook import Rulebook
@@ -38,7 +40,7 @@ def cancel_order(
     order = Order.objects.get(pk=order.pk)
     check_can_cancel(order)
     if in_store and order.status == Order.Status.PLACED and order.market.has_outside_store:
-        _cancel_in_store(order)
+        _tell_store(order, lambda store: store.cancel, "the cancellation")
     with working(now=now, actor=actor) as work:
         order = lock_order(work, order)
         check_can_cancel(order)
@@ -59,11 +61,14 @@ def cancel_order(
 
 
 def mark_paid(order: Order, *, actor: str, now: datetime) -> Order:
-    """The transfer for an order that was placed unpaid has arrived."""
+    """The transfer for an order that was placed unpaid has arrived. Not for use inside a transaction."""
+    order = Order.objects.get(pk=order.pk)
+    _check_awaits_transfer(order)
+    if order.market.has_outside_store:
+        _tell_store(order, lambda store: store.mark_paid, "the payment")
     with working(now=now, actor=actor) as work:
         order = lock_order(work, order)
-        if order.status != Order.Status.PLACED or order.paid_at:
-            raise Refused("Only an order that was placed unpaid can be marked paid.")
+        _check_awaits_transfer(order)
         transfer = Charge(gateway=WIRE, method_kind=PaymentMethod.Kind.WIRE)
         record_payment_made_elsewhere(work, order, transfer)
         release_drafts(work, order)
@@ -100,16 +105,21 @@ def check_can_cancel(order: Order) -> None:
         )
 
 
-def _cancel_in_store(order: Order) -> None:
+def _check_awaits_transfer(order: Order) -> None:
+    if order.status != Order.Status.PLACED or order.paid_at:
+        raise Refused("Only an order that was placed unpaid can be marked paid.")
+
+
+def _tell_store(order: Order, step: Callable[[Store], Callable[[OrderRequest], Answer]], what: str) -> None:
     attempt = order.attempts.filter(status=Attempt.Status.SUCCEEDED).order_by("number").last()
     if attempt is None:
-        return  # The store made it, so it is cancelled there.
+        return  # The store made it, so it is changed there.
     refuse_on_hold(Rulebook())
     store = get_store(order.market.store)
-    answer = make_call(store, partial(store.cancel, store_request(load_jobs([attempt])[0])))
+    answer = make_call(store, partial(step(store), store_request(load_jobs([attempt])[0])))
     if answer.outcome is not Outcome.DONE:
         raise Refused(
-            f"{store.label} did not confirm the cancellation, so nothing was changed here. {answer.message}".strip()
+            f"{store.label} did not confirm {what}, so nothing was changed here. {answer.message}".strip()
         )
 
 

@@ -11,8 +11,9 @@ from decimal import Decimal
 from typing import Any, ClassVar
 
 from payments.connectors import BadWebhookError, Connector, WebhookRequest
+from payments.gateways.base import SavedMethod
 from payments.money import ZERO
-from payments.outcomes import Answer
+from payments.outcomes import Answer, Outcome
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -55,6 +56,7 @@ class OrderRequest:
     adjustments: tuple[Adjustment, ...] = ()
     shipping_method: str = ""  # The store's code for it. Empty takes the first available.
     shipping_price: Decimal | None = None  # The subscription's own price for shipping, if it has one.
+    prices_include_tax: bool = False  # As the market has it, for the lines and the adjustments.
     created_at: datetime
     # From the quote on:
     total: Decimal | None = None
@@ -96,6 +98,7 @@ class Listing:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ListingPage(Answer):
     listings: tuple[Listing, ...] = ()
+    currency: str = ""  # Of the prices. Without it they are not copied to the catalogue.
     next_cursor: str = ""  # Empty on the last page.
 
 
@@ -108,6 +111,44 @@ class StoreNotice:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class BoughtLine(Line):
+    frequency: str = ""  # As the shopper chose it: "monthly", "2 weeks". Empty for a one-off.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SavedPayment:
+    gateway: str
+    method: SavedMethod
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Checkout:
+    """What a shopper bought in the store's own checkout."""
+
+    email: str
+    customer_id: str  # The store's. Empty for a guest.
+    currency: str
+    shipping: Decimal
+    tax: Decimal
+    total: Decimal
+    shipping_address: PostalAddress
+    billing_address: PostalAddress
+    lines: tuple[BoughtLine, ...]
+    placed_at: datetime
+    payment: SavedPayment | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class OrderNotice(StoreNotice):
+    """An order as it stood at one moment. It tells the whole story so far, so notices may come in any order."""
+
+    number: str
+    is_cancelled: bool = False
+    refunded: Decimal = ZERO  # In all.
+    checkout: Checkout | None = None  # Only if it was paid, has a line with a frequency, and is not one of ours.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class NoticePage(Answer):
     notices: tuple[StoreNotice, ...] = ()
     next_cursor: str = ""
@@ -117,6 +158,10 @@ class Store(Connector):
     role = "store"
     # True if placing one request twice cannot make two orders, so it may be sent again after an empty look-up.
     refuses_duplicates: ClassVar[bool] = False
+    # True if it has no webhooks, and is asked for `changes` instead.
+    is_polled: ClassVar[bool] = False
+    # The setting that holds the secret of its webhooks, if it sends any.
+    webhook_setting: ClassVar[str] = ""
 
     @abstractmethod
     def products(self, cursor: str = "") -> ListingPage:
@@ -137,6 +182,14 @@ class Store(Connector):
     @abstractmethod
     def cancel(self, request: OrderRequest) -> Answer:
         """Take back whatever `quote` and `place` left in the store. Safe to repeat, and DONE if there was nothing."""
+
+    def mark_paid(self, request: OrderRequest) -> Answer:
+        """The money for an order that was placed unpaid has come. Safe to repeat."""
+        return Answer(outcome=Outcome.DONE)
+
+    def changes(self, since: datetime, cursor: str = "") -> NoticePage:
+        """One page of the orders that were made or changed since then."""
+        return NoticePage(outcome=Outcome.DONE)
 
     def read_webhook(self, request: WebhookRequest) -> list[StoreNotice]:
         raise BadWebhookError(f"{self.label} sends no webhooks.")

@@ -1,0 +1,73 @@
+"""What a cancellation or a refund in an outside store does here. Applying a report twice changes nothing."""
+
+import logging
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef
+
+from notifications.common.errors import Refused
+from ordering.models import Order, StoreReport
+from ordering.services.connections import actor_for
+from ordering.services.orders import cancel_order
+from payments import money
+from payments.models import Charge
+from payments.outcomes import Answer, Outcome
+from payments.services.refunds import promise_refund, record_outside_refund, refundable
+from subscriptions.models import StoreConfiguration
+
+logger = logging.getLogger(__name__)
+
+# A store reports our own cancelling back to us, maybe before we have recorded it and what is to happen to the money.
+ECHO_WAIT = timedelta(minutes=1)
+# A store also reports on orders that are nothing to do with us.
+KEEP_UNCLAIMED = timedelta(days=30)
+
+
+def apply_store_reports(*, remote_id: str | None = None, now: datetime) -> None:
+    orders = Order.objects.exclude(remote_id="").filter(in_flight=False, placed_at__isnull=False)
+    is_claimed = Exists(orders.filter(market__store=OuterRef("store"), remote_id=OuterRef("remote_id")))
+    reports = StoreReport.objects.all() if remote_id is None else StoreReport.objects.filter(remote_id=remote_id)
+    for report in reports.filter(is_claimed).order_by("pk"):
+        order = orders.filter(market__store=report.store, remote_id=report.remote_id).first()
+        if order is None or StoreConfiguration.load().is_on_hold:
+            continue
+        # The store's checkout took its own payment, and gives it back itself. Ours must go through the gateway.
+        is_ours = order.kind != Order.Kind.CHECKOUT
+        if is_ours and (remote_id is not None or now < report.received_at + ECHO_WAIT):
+            continue
+        try:
+            _apply(report, order, is_ours=is_ours, now=now)
+        except Refused:
+            continue  # Someone else got there first, as the next look will find.
+        except Exception:
+            logger.exception("The report on %s could not be applied", report)
+        else:
+            report.delete()
+    if remote_id is None:
+        reports.filter(~is_claimed, received_at__lt=now - KEEP_UNCLAIMED).delete()
+
+
+def _apply(report: StoreReport, order: Order, *, is_ours: bool, now: datetime) -> None:
+    actor = actor_for(report.store)
+    we_charged = bool(order.charge and not order.charge.made_elsewhere)
+    # Whoever cancelled an order of ours has already decided about its money.
+    if order.charge_id and not (is_ours and order.closed_at):
+        _catch_up_on_refunds(report, order.charge_id, actor, now)
+    if report.is_cancelled and not order.closed_at:
+        cancel_order(order, reason="Cancelled in the store.", refund=we_charged, in_store=False, actor=actor, now=now)
+
+
+def _catch_up_on_refunds(report: StoreReport, charge_id: int, actor: str, now: datetime) -> None:
+    """Only what the store's sum has over ours, so a refund entered on both sides is made once."""
+    with transaction.atomic():
+        charge = Charge.objects.select_for_update(no_key=True).get(pk=charge_id)
+        left = refundable(charge)
+        amount = min(left, money.rounded(report.refunded, charge.currency) - (charge.amount - left))
+        if amount <= 0:
+            return
+        amount = money.rounded(amount, charge.currency)
+        if charge.made_elsewhere:
+            record_outside_refund(charge, amount=amount, answer=Answer(outcome=Outcome.DONE), actor=actor, now=now)
+        else:
+            promise_refund(charge, amount=amount, reason="Refunded in the store.", actor=actor, now=now)

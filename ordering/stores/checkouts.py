@@ -1,0 +1,101 @@
+"""What is the same in reading any store's orders: the frequency, the saved token and the webhook's signature."""
+
+import base64
+import hashlib
+import hmac
+import json
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from typing import Any
+
+from django.conf import settings
+
+from ordering.stores.base import BoughtLine, Checkout, Line, OrderNotice, SavedPayment, StoreNotice
+from ordering.stores.remote import UNREADABLE
+from payments.connectors import BadWebhookError, WebhookRequest
+from payments.gateways.base import SavedMethod
+
+logger = logging.getLogger(__name__)
+
+HANDOVER_FIELD = "standing_order_payment"
+
+
+def is_frequency(name: str) -> bool:
+    return name.lstrip("_").casefold() == settings.STORE_FREQUENCY_FIELD.casefold()
+
+
+def bought_line(*, properties: Iterable[tuple[str, Any]], **details: Any) -> BoughtLine:
+    """Sort a line's properties into its frequency and its options. Names with a leading underscore are private."""
+    texts = {name: str(value).strip() for name, value in properties if isinstance(value, str | int)}
+    frequency = next((value for name, value in texts.items() if is_frequency(name)), "")
+    if frequency.casefold() in {text.casefold() for text in settings.STORE_ONE_OFF_FREQUENCIES}:
+        frequency = ""
+    options = {name: value for name, value in texts.items() if not is_frequency(name) and not name.startswith("_")}
+    return BoughtLine(frequency=frequency, options=options, **details)
+
+
+def options_to_send(line: Line) -> dict[str, str]:
+    """Without a frequency, an order of ours cannot be taken for a new checkout."""
+    return {name: value for name, value in line.options.items() if not is_frequency(name)}
+
+
+def name_with_options(line: Line) -> str:
+    options = ", ".join(f"{name}: {value}" for name, value in options_to_send(line).items())
+    return (f"{line.name} ({options})" if options else line.name)[:255]
+
+
+def handed_over(value: object, *, email: str) -> SavedPayment | None:
+    """Read `gateway|customer|token|signature`. Shoppers can write an order's attributes, hence the signature."""
+    if not value:
+        return None
+    signed, _, signature = str(value).rpartition("|")
+    secret = settings.STORE_HANDOVER_SECRET
+    expected = hmac.new(secret.encode(), f"{email.lower()}|{signed}".encode(), hashlib.sha256).hexdigest()
+    if not secret or signed.count("|") != 2 or not hmac.compare_digest(expected.encode(), signature.encode()):
+        logger.warning("A checkout's payment token was left out: it is not signed with STORE_HANDOVER_SECRET.")
+        return None
+    gateway, customer, token = signed.split("|")
+    return SavedPayment(gateway=gateway, method=SavedMethod(token=token, customer=customer))
+
+
+def order_notice(
+    *, remote_id: object, number: object, is_cancelled: bool, refunded: Decimal, checkout: Checkout | None
+) -> OrderNotice:
+    """Its id comes from what it says, so the same news by another delivery or topic is a repeat."""
+    if checkout and not any(line.frequency for line in checkout.lines):
+        checkout = None
+    return OrderNotice(
+        id=f"{remote_id}:{checkout is not None:d}:{is_cancelled:d}:{refunded.normalize():f}",
+        order_remote_id=str(remote_id),
+        number=str(number),
+        is_cancelled=is_cancelled,
+        refunded=refunded,
+        checkout=checkout,
+    )
+
+
+def check_signature(request: WebhookRequest, *, header: str, secret: str) -> None:
+    expected = base64.b64encode(hmac.digest(secret.encode(), request.body, "sha256"))
+    if not secret or not hmac.compare_digest(expected, request.headers.get(header, "").encode()):
+        raise BadWebhookError("The signature is wrong.")
+
+
+def read_body(request: WebhookRequest, read: Callable[[Mapping[str, Any]], OrderNotice]) -> list[StoreNotice]:
+    try:
+        return [read(json.loads(request.body, parse_float=Decimal))]
+    except UNREADABLE as error:
+        raise BadWebhookError("The body is not an order.") from error
+
+
+def read_each(
+    orders: Iterable[Mapping[str, Any]], read: Callable[[Mapping[str, Any]], OrderNotice], *, label: str
+) -> tuple[OrderNotice, ...]:
+    """One odd order must not hold up every order after it."""
+    notices = []
+    for order in orders:
+        try:
+            notices.append(read(order))
+        except UNREADABLE:
+            logger.exception("An order in %s could not be read, and was left out", label)
+    return tuple(notices)

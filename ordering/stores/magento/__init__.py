@@ -1,0 +1,3 @@
+from ordering.stores.magento.store import MagentoStore
+
+__all__ = ["MagentoStore"]

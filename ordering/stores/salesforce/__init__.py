@@ -1,0 +1,3 @@
+from ordering.stores.salesforce.store import SalesforceStore
+
+__all__ = ["SalesforceStore"]

@@ -1,0 +1,112 @@
+"""A basket checks the order and gives the tax rates. The order itself is then written out at our prices."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any
+
+from ordering.stores import remote
+from ordering.stores.base import OrderRequest, Quote
+from ordering.stores.checkouts import name_with_options
+from ordering.stores.pricing import Bill, Taxed, bill_for, net_adjustment, shipping_for
+from ordering.stores.remote import Stop
+from ordering.stores.salesforce.client import BASKETS, Client, address
+from payments.money import ZERO, rounded
+from payments.outcomes import Outcome
+
+SHIPMENT = "subscription"  # "me" is reserved.
+
+
+def quote(client: Client, request: OrderRequest) -> Quote:
+    basket, method = _calculated_basket(client, request)
+    is_gross = basket["taxation"] == "gross"
+    if basket.get("taxTotal") is None:
+        raise remote.unknown("Salesforce did not work out the basket's tax.")
+    rates = {item["productId"]: Decimal(item.get("taxRate") or 0) for item in basket["productItems"]}
+    shipping = Taxed(ZERO, ZERO)
+    if method:
+        price, tax = Decimal(basket["shippingTotal"]), Decimal(basket["shippingTotalTax"])
+        rate = Decimal(basket["shippingItems"][0].get("taxRate") or 0)
+        shipping = shipping_for(request, quoted=Taxed(price - tax if is_gross else price, tax), rate=rate)
+    bill = bill_for(request, rates=[rates[line.sku] for line in request.lines], shipping=shipping)
+    return Quote(
+        outcome=Outcome.DONE,
+        shipping_method=method.get("id", ""),
+        shipping_name=method.get("name", ""),
+        shipping=shipping.gross if request.prices_include_tax else shipping.net,
+        tax=bill.total.tax,
+        total=bill.total.gross,
+        state={"order": _order(request, bill, method.get("id", "none"), is_gross=is_gross)},
+    )
+
+
+def _calculated_basket(client: Client, request: OrderRequest) -> tuple[Any, Mapping[str, Any]]:
+    guest = client.new_guest()
+    basket = client.call(guest, "POST", BASKETS, "baskets", {}, temporary=True)
+    path = f"baskets/{basket['basketId']}"
+
+    def call(verb: str, part: str, json: Any = None, **params: Any) -> Any:
+        return client.call(guest, verb, BASKETS, f"{path}{part}", json, **params)
+
+    try:
+        remote.check_currency(request, basket["currency"])
+        counts = remote.quantities(request.lines)
+        call("POST", "/items", [{"productId": sku, "quantity": quantity} for sku, quantity in counts.items()])
+        basket = call("PUT", "/shipments/me/shipping-address", address(request.shipping_address), useAsBilling=True)
+        if not any(line.requires_shipping for line in request.lines):
+            return basket, {}
+        offered = call("GET", "/shipments/me/shipping-methods").get("applicableShippingMethods") or []
+        method = remote.choose_rate(request, offered, lambda method: (method["id"],))
+        return call("PUT", "/shipments/me/shipping-method", {"id": method["id"]}), method
+    finally:
+        with suppress(Stop):  # A temporary basket lapses by itself.
+            call("DELETE", "")
+
+
+def _order(request: OrderRequest, bill: Bill, shipping_method: str, *, is_gross: bool) -> dict[str, Any]:
+    def as_site(amount: Taxed) -> Decimal:
+        return amount.gross if is_gross else amount.net
+
+    def amounts(amount: Taxed, quantity: int = 1) -> dict[str, float]:
+        return {
+            "basePrice": float(rounded(as_site(amount) / quantity, request.currency)),
+            "taxBasis": float(as_site(amount)),
+            "netPrice": float(amount.net),
+            "grossPrice": float(amount.gross),
+            "tax": float(amount.tax),
+        }
+
+    items = [
+        {
+            "productId": priced.line.sku,
+            "productName": priced.line.name,
+            "itemText": name_with_options(priced.line),
+            "quantity": priced.line.quantity,
+            "shipmentId": SHIPMENT,
+            "taxRate": float(priced.rate),
+            **amounts(priced.listed, priced.line.quantity),
+        }
+        for priced in bill.lines
+    ]
+    shipment = {
+        "shipmentId": SHIPMENT,
+        "shippingMethod": shipping_method,
+        "shippingAddress": address(request.shipping_address),
+        "shippingTotal": float(as_site(bill.shipping)),
+        "taxTotal": float(bill.shipping.tax),
+    }
+    discount = {
+        "itemText": net_adjustment(request).name,
+        "amount": float(as_site(bill.discount)),
+        **amounts(bill.discount),
+    }
+    return {
+        "currency": request.currency,
+        "channelType": "subscriptions",
+        "billingAddress": address(request.billing_address),
+        "productItems": items,
+        "shipments": [shipment],
+        "orderPriceAdjustments": [discount] if bill.discount.gross else [],
+        "orderTotal": float(bill.total.gross),
+        "taxTotal": float(bill.total.tax),
+    }

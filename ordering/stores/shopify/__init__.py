@@ -1,0 +1,3 @@
+from ordering.stores.shopify.store import ShopifyStore
+
+__all__ = ["ShopifyStore"]

@@ -1,0 +1,71 @@
+"""Shopify's Admin GraphQL API, which reports most errors with HTTP 200."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any
+
+import httpx
+from django.conf import settings
+
+from ordering.stores.remote import Http, Stop, Token, body_of, failed, misconfigured, signing_in, unknown
+from ordering.stores.shopify.operations import API_VERSION
+from payments.outcomes import Answer, Cause, Outcome
+
+LABEL = "Shopify"
+_SHOP_PROBLEMS = {402: "is frozen for an unpaid bill", 404: "was not found at SHOPIFY_URL", 423: "is locked"}
+
+
+class Client:
+    def __init__(self) -> None:
+        self.http = Http(LABEL, _refusal)
+        self.token = Token(self._sign_in)
+
+    def run(self, document: str, **variables: Any) -> Any:
+        def send(token: str) -> httpx.Response:
+            return self.http.send(
+                "POST",
+                f"{settings.SHOPIFY_URL}/admin/api/{API_VERSION}/graphql.json",
+                json={"query": document, "variables": variables},
+                headers={"X-Shopify-Access-Token": token},
+            )
+
+        reply = body_of(send(settings.SHOPIFY_ACCESS_TOKEN) if settings.SHOPIFY_ACCESS_TOKEN else self.token.use(send))
+        if reply.get("errors"):
+            raise _error(reply)
+        return reply["data"]
+
+    def _sign_in(self) -> Mapping[str, Any]:
+        form = {
+            "grant_type": "client_credentials",
+            "client_id": settings.SHOPIFY_CLIENT_ID,
+            "client_secret": settings.SHOPIFY_CLIENT_SECRET,
+        }
+        with signing_in(LABEL):
+            return body_of(self.http.send("POST", f"{settings.SHOPIFY_URL}/admin/oauth/access_token", data=form))
+
+
+def throttled(seconds: float) -> Stop:
+    wait = timedelta(seconds=max(seconds, 1))
+    return Stop(Answer(outcome=Outcome.THROTTLED, wait=wait, message="Shopify asked us to slow down."))
+
+
+def _refusal(response: httpx.Response) -> Stop:
+    if problem := _SHOP_PROBLEMS.get(response.status_code):
+        return misconfigured(f"The Shopify shop {problem} (HTTP {response.status_code}).")
+    return failed(Cause.TECHNICAL, f"Shopify answered with HTTP {response.status_code}.", status=response.status_code)
+
+
+def _error(reply: Mapping[str, Any]) -> Stop:
+    error = reply["errors"][0]
+    code, message = error.get("extensions", {}).get("code", ""), error["message"][:300]
+    if (reply.get("data") or {}).get("orderCreate"):
+        return unknown(f"Shopify took the order, but answered only in part: {message}")
+    if code == "THROTTLED":
+        cost = reply.get("extensions", {}).get("cost")
+        if not cost:
+            return throttled(1)
+        bucket = cost["throttleStatus"]
+        return throttled(float((cost["requestedQueryCost"] - bucket["currentlyAvailable"]) / bucket["restoreRate"]))
+    if code in {"ACCESS_DENIED", "SHOP_INACTIVE"}:
+        return misconfigured(f"Shopify denied access: {message}")
+    return unknown(f"Shopify reported an error: {message}")

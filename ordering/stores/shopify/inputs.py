@@ -1,0 +1,117 @@
+"""Our order in Shopify's words."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+from ordering.stores.base import OrderRequest, PostalAddress
+from ordering.stores.checkouts import options_to_send
+from ordering.stores.pricing import net_adjustment
+from ordering.stores.remote import split_name, without_blanks
+from ordering.stores.shopify.operations import REFERENCE_FIELD
+from payments.money import plain
+
+LONGEST_PROVINCE_CODE = 3
+
+
+def address(postal: PostalAddress) -> dict[str, Any]:
+    first, last = split_name(postal)
+    is_code = len(postal.region) <= LONGEST_PROVINCE_CODE or (postal.region.isupper() and " " not in postal.region)
+    return without_blanks(
+        {
+            "firstName": first,
+            "lastName": last,
+            "company": postal.company,
+            "address1": postal.address1,
+            "address2": postal.address2,
+            "city": postal.city,
+            "provinceCode" if is_code else "province": postal.region,
+            "countryCode": postal.country,
+            "zip": postal.postcode,
+            "phone": postal.phone,
+        }
+    )
+
+
+def money(amount: Decimal | str, request: OrderRequest) -> dict[str, str]:
+    return {"amount": plain(Decimal(amount), request.currency), "currencyCode": request.currency}
+
+
+def goods(request: OrderRequest, variants: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of a draft order that both the shipping rates and the tax depend on."""
+    lines: list[dict[str, Any]] = [
+        {
+            "variantId": variants[line.sku]["id"],
+            "quantity": line.quantity,
+            "priceOverride": money(line.unit_price, request),
+        }
+        for line in request.lines
+    ]
+    draft: dict[str, Any] = {"lineItems": lines, "acceptAutomaticDiscounts": False}
+    if request.shipping_address.country:
+        draft["shippingAddress"] = address(request.shipping_address)
+    adjustment = net_adjustment(request)
+    if adjustment.amount > 0:
+        lines.append(
+            {**_surcharge(adjustment.name), "originalUnitPriceWithCurrency": money(adjustment.amount, request)}
+        )
+    elif adjustment.amount < 0:
+        draft["appliedDiscount"] = {
+            "title": adjustment.name,
+            "valueType": "FIXED_AMOUNT",
+            "value": float(-adjustment.amount),
+        }
+    return draft
+
+
+def order(request: OrderRequest) -> dict[str, Any]:
+    def bag(amount: Decimal | str) -> dict[str, Any]:
+        return {"shopMoney": money(amount, request)}
+
+    quote = request.quote
+    lines = [
+        {
+            **quote["variants"][line.sku],
+            "quantity": line.quantity,
+            "priceSet": bag(line.unit_price),
+            "properties": [{"name": name, "value": value} for name, value in options_to_send(line).items()],
+        }
+        for line in request.lines
+    ]
+    fields: dict[str, Any] = {
+        "currency": request.currency,
+        "email": request.email,
+        "customer": {"toUpsert": {"email": request.email}},
+        "lineItems": lines,
+        "taxesIncluded": quote["taxes_included"],
+        "taxLines": [{"title": title, "rate": rate, "priceSet": bag(tax)} for title, rate, tax in quote["taxes"]],
+        "financialStatus": "PAID" if request.paid else "PENDING",
+        "sourceIdentifier": request.reference,
+        "metafields": [{**REFERENCE_FIELD, "type": "id", "value": request.reference}],
+        "tags": ["standing-order"],
+        **addresses(request),
+    }
+    adjustment = net_adjustment(request)
+    if adjustment.amount > 0:
+        lines.append({**_surcharge(adjustment.name), "priceSet": bag(adjustment.amount)})
+    elif adjustment.amount < 0:
+        discount = {"code": adjustment.name, "amountSet": bag(-adjustment.amount)}
+        fields["discountCode"] = {"itemFixedDiscountCode": discount}
+    if shipping := quote["shipping"]:
+        fields["shippingLines"] = [
+            {"title": shipping["title"], "code": shipping["code"], "priceSet": bag(shipping["price"])}
+        ]
+    if request.paid and request.total:
+        # Under the gateway's bare name, Shopify could take it for one of its own integrations.
+        sale = {"kind": "SALE", "status": "SUCCESS", "gateway": f"Standing Order ({request.gateway})"}
+        fields["transactions"] = [{**sale, "authorizationCode": request.payment_id, "amountSet": bag(request.total)}]
+    return fields
+
+
+def addresses(request: OrderRequest) -> dict[str, Any]:
+    both = {"shippingAddress": request.shipping_address, "billingAddress": request.billing_address}
+    return {name: address(postal) for name, postal in both.items() if postal.country}
+
+
+def _surcharge(title: str) -> dict[str, Any]:
+    return {"title": title, "quantity": 1, "taxable": True, "requiresShipping": False}

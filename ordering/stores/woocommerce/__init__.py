@@ -1,0 +1,3 @@
+from ordering.stores.woocommerce.store import WooCommerceStore
+
+__all__ = ["WooCommerceStore"]

@@ -1,0 +1,93 @@
+"""WooCommerce's two APIs: REST v3 with our key, and the public Store API, whose cart does the checking."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import httpx
+from django.conf import settings
+
+from ordering.stores.base import PostalAddress
+from ordering.stores.remote import Http, OAuth1, Stop, body_of, error_body, failed, misconfigured, split_name
+from payments.http import retry_after
+from payments.outcomes import Answer, Cause, Outcome
+
+LABEL = "WooCommerce"
+LARGEST_PAGE = 100
+
+
+class Client:
+    def __init__(self) -> None:
+        self.http = Http(LABEL, _refusal)
+        key = settings.WOOCOMMERCE_CONSUMER_KEY, settings.WOOCOMMERCE_CONSUMER_SECRET
+        # WooCommerce takes Basic only over HTTPS.
+        self.auth = httpx.BasicAuth(*key) if settings.WOOCOMMERCE_URL.startswith("https:") else OAuth1(*key)
+
+    def rest(self, method: str, path: str, json: Any = None, **params: Any) -> Any:
+        return body_of(self._send(method, path, json, params))
+
+    def page(self, path: str, number: int, **params: Any) -> tuple[list[Any], bool]:
+        """Its rows, and whether more pages follow."""
+        response = self._send("GET", path, None, {"page": number, "per_page": LARGEST_PAGE, **params})
+        return body_of(response), number < int(response.headers["X-WP-TotalPages"])
+
+    def every(self, path: str, **params: Any) -> Iterator[Any]:
+        number, more = 0, True
+        while more:
+            number += 1
+            rows, more = self.page(path, number, orderby="id", order="asc", **params)
+            yield from rows
+
+    def currency(self) -> str:
+        return self.rest("GET", "data/currencies/current")["code"]
+
+    def _send(self, method: str, path: str, json: Any, params: Mapping[str, Any]) -> httpx.Response:
+        url = f"{settings.WOOCOMMERCE_URL}/wp-json/wc/v3/{path}"
+        return self.http.send(method, url, json=json, params=params, auth=self.auth)
+
+
+class Cart:
+    def __init__(self, client: Client, reference: str) -> None:
+        self.http = client.http
+        self.url = f"{settings.WOOCOMMERCE_URL}/wp-json/wc/store/v1/cart"
+        # The parameter gets past page caches, which would hand every order the same cart.
+        self.headers = {"Cart-Token": self.http.send("GET", self.url, params={"_": reference}).headers["Cart-Token"]}
+
+    def post(self, action: str, **fields: Any) -> Any:
+        return body_of(self.http.send("POST", f"{self.url}/{action}", json=fields, headers=self.headers))
+
+
+def address(postal: PostalAddress) -> dict[str, str]:
+    first, last = split_name(postal)
+    return {
+        "first_name": first,
+        "last_name": last,
+        "company": postal.company,
+        "address_1": postal.address1,
+        "address_2": postal.address2,
+        "city": postal.city,
+        "state": postal.region,
+        "postcode": postal.postcode,
+        "country": postal.country,
+        "phone": postal.phone,
+    }
+
+
+def refusal_for(error: Mapping[str, Any], status: int = 0) -> Stop:
+    code = error["code"]
+    if "stock" in code:
+        cause = Cause.OUT_OF_STOCK
+    else:
+        cause = Cause.PRODUCT_ERROR if "product" in code or "variation" in code else Cause.PLATFORM_ERROR
+    return failed(cause, error["message"], code=code, status=status)
+
+
+def _refusal(response: httpx.Response) -> Stop:
+    error, status = error_body(response), response.status_code
+    if error.get("code") == "rate_limit_exceeded":
+        wait = retry_after({"Retry-After": response.headers.get("RateLimit-Retry-After", "")})
+        return Stop(Answer(outcome=Outcome.THROTTLED, wait=wait, message="WooCommerce asked us to slow down."))
+    if status == httpx.codes.NOT_FOUND and error.get("code") in (None, "rest_no_route"):
+        return misconfigured("WooCommerce's API was not found at WOOCOMMERCE_URL. It needs pretty permalinks.")
+    if "code" not in error:
+        return failed(Cause.TECHNICAL, f"WooCommerce answered with HTTP {status}.", status=status)
+    return refusal_for(error, status)
