@@ -4,7 +4,11 @@ from django.views.generic import RedirectView
 
 urlpatterns = [
     path("payments/", include("payments.urls")),
-    path("", RedirectView.as_view(pattern_name="admin:index")),
+    path("stores/", include("ordering.store_webhooks")),
+    path("", RedirectView.as_view(pattern_name="account:home")),
+    path("account/", include("ordering.account.urls")),
+    path("shop/", include("ordering.account.shop")),
+    path("api/v1/", include("ordering.api.urls")),
     path("admin/", admin.site.urls),
     path("", include("notifications.urls")),
 ]

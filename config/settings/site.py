@@ -24,3 +24,5 @@ try:
     private_folder(DATA_DIR / "queue")
 except OSError as _error:
     refuse("DATA_DIR", f"must be a folder that this user can write to, and {DATA_DIR} is not ({_error.strerror})")
+
+LOCALE_PATHS = [DATA_DIR / "locale"]  # The merchant's own translations.

@@ -9,7 +9,7 @@ from django.core import signing
 from notifications.common.errors import Refused
 from notifications.kinds import SIGN_IN
 from notifications.news import About
-from payments.services.receipts import count_once
+from payments.services.receipts import count_once, was_counted
 from subscriptions.mail import mail_customer
 from subscriptions.models import Customer
 from subscriptions.work import working
@@ -51,6 +51,10 @@ def read_sign_in_token(token: str, *, now: datetime) -> Customer | None:
 def use_up(token: str) -> bool:
     """True the first time only."""
     return count_once("sign-in", token)
+
+
+def is_used(token: str) -> bool:
+    return was_counted("sign-in", token)
 
 
 def account_holder(**lookup: str) -> Customer | None:

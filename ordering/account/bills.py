@@ -1,0 +1,96 @@
+"""An order as its customer sees it, and what they are told after an attempt to pay it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from django.utils.translation import gettext as _
+
+from ordering.account.summaries import Summary, refusal_of, summarise_all
+from ordering.account.visit import Visit, behind
+from ordering.models import Attempt, Order, OrderLine, Stage
+from ordering.services.attempts import check_can_pay
+from payments import money
+from payments.models import PaymentMethod
+from payments.outcomes import PAYMENT_CAUSES
+from subscriptions.models import ErrorClass
+
+
+@dataclass
+class Bill:
+    visit: Visit
+    order: Order
+
+    @cached_property
+    def summaries(self) -> list[Summary]:
+        return summarise_all(self.visit, list(self.visit.subscriptions().filter(behind(self.order))))
+
+    @cached_property
+    def contents(self) -> tuple[Order, list[OrderLine]]:
+        """An unpaid order is built afresh at each attempt, so it is shown as it would be built now."""
+        order = self.order
+        if order.is_open and order.follows_subscription and not order.in_flight and self.summaries:
+            return self.summaries[0].estimate, self.summaries[0].estimated_lines
+        return order, list(order.lines.select_related("product"))
+
+    @property
+    def amount(self) -> str:
+        return money.plain(self.contents[0].total, self.order.currency)
+
+    @property
+    def method(self) -> PaymentMethod | None:
+        """The one that it would be charged to."""
+        return self.order.subscription.payment_method if self.order.subscription else self.order.payment_method
+
+    @cached_property
+    def last_attempt(self) -> Attempt | None:
+        return self.order.attempts.select_related("charge").order_by("number").last()
+
+    @property
+    def trouble(self) -> ErrorClass | None:
+        attempt = self.last_attempt
+        is_unpaid = self.order.is_open and not self.order.in_flight
+        return self.visit.rules.error_classes.get(attempt.cause) if attempt and is_unpaid else None
+
+    @property
+    def bank_url(self) -> str:
+        return bank_url(self.last_attempt) if self.last_attempt else ""
+
+    @property
+    def can_pay(self) -> bool:
+        # Paying does not help with an empty shelf.
+        would_help = self.order.is_promised or not self.trouble or self.trouble.code in PAYMENT_CAUSES
+        return would_help and not refusal_of(check_can_pay, self.order, self.visit.rules, now=self.visit.now)
+
+
+def badge_of(order: Order) -> tuple[str, str]:
+    if order.status == Order.Status.LAPSED:
+        return _("Lapsed"), "quiet"
+    if order.charge and order.charge.charged_back_at:
+        return _("Charged back"), "quiet"
+    if order.charge and order.charge.refunded:
+        return _("Refunded") if order.charge.is_fully_refunded else _("Partly refunded"), "quiet"
+    if order.status == Order.Status.CANCELLED:
+        return _("Cancelled"), "quiet"
+    if order.in_flight:
+        return _("Being confirmed"), "warn"
+    return (_("Paid"), "good") if order.paid_at else (_("Not paid"), "warn")
+
+
+def bank_url(attempt: Attempt) -> str:
+    """Where the customer still has to confirm this payment, if anywhere."""
+    is_awaited = attempt.is_open and attempt.stage == Stage.PAY and attempt.return_url
+    return attempt.charge.action_url if attempt.charge and is_awaited else ""
+
+
+def tell_outcome(visit: Visit, attempt: Attempt) -> None:
+    order = {"number": attempt.order.number}
+    if attempt.status == Attempt.Status.SUCCEEDED:
+        words = _("Thank you. Order %(number)s is paid.") if attempt.order.paid_at else _("Order %(number)s is placed.")
+        visit.say(words % order)
+    elif attempt.is_open:
+        visit.say(_("The payment for order %(number)s is being confirmed. There is no need to pay again.") % order)
+    elif attempt.status == Attempt.Status.DEFERRED:
+        visit.warn(_("Order %(number)s cannot be placed just now. Nothing was charged.") % order)
+    else:
+        problem = visit.rules.error_classes[attempt.cause].problem
+        visit.warn(_("Order %(number)s did not go through. %(problem)s") % (order | {"problem": problem}))

@@ -1,0 +1,180 @@
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+from babel import Locale
+from django import forms
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from notifications.common.errors import Refused
+from ordering.account.visit import Visit
+from payments.models import PaymentMethod
+from subscriptions.models import ADDRESS_FIELDS, Address, Interval, Market, Product, Subscription, SubscriptionItem
+from subscriptions.models.catalogue import MOST_UNITS
+from subscriptions.models.validators import countries
+from subscriptions.services.catalogue import PriceList
+from subscriptions.services.lifecycle import LONGEST_REASON
+
+NEW_CARD = "new"
+
+
+class Form(forms.Form):
+    @contextmanager
+    def showing_refusals(self) -> Iterator[None]:
+        """What a service refuses goes beside its field, and what was typed stays."""
+        try:
+            yield
+        except Refused as refusal:
+            self.add_error(refusal.field if refusal.field in self.fields else None, refusal.message)
+
+    def offer(self, name: str, choices: Sequence[tuple[Any, Any]]) -> None:
+        field = self.fields[name]
+        assert isinstance(field, forms.ChoiceField)
+        field.choices = choices
+
+
+def _day_input() -> forms.DateInput:
+    return forms.DateInput({"type": "date"}, format="%Y-%m-%d")
+
+
+class SignInForm(Form):
+    email = forms.EmailField(label=_("Email address"), widget=forms.EmailInput({"autocomplete": "email"}))
+
+
+class NextRunForm(Form):
+    """The next run as the page showed it, so that a second click does nothing."""
+
+    run_at = forms.DateTimeField()
+
+
+class CancelForm(Form):
+    reason = forms.CharField(label=_("Would you tell us why?"), required=False, max_length=LONGEST_REASON)
+
+
+class PauseForm(Form):
+    until = forms.DateField(
+        label=_("Resume on"),
+        required=False,
+        widget=_day_input(),
+        help_text=_("Leave this empty to pause until you resume it yourself."),
+    )
+
+
+class DateForm(Form):
+    next_date = forms.DateField(label=_("Next order on"), widget=_day_input())
+
+
+class IntervalForm(Form):
+    interval = forms.TypedChoiceField(label=_("How often"), coerce=int, widget=forms.RadioSelect)
+
+    def __init__(self, visit: Visit, subscription: Subscription) -> None:
+        super().__init__(visit.posted, initial={"interval": subscription.interval_id})
+        self.intervals = {row.pk: row for row in (*offered_intervals(subscription.market), subscription.interval)}
+        self.offer("interval", [(row.pk, row.name) for row in self.intervals.values()])
+
+
+def offered_intervals(market: Market) -> list[Interval]:
+    model = market.subscription_model
+    allowed = model.intervals.all() if model else Interval.objects.all()
+    return sorted(allowed.filter(is_offered=True), key=lambda row: row.cadence.days)
+
+
+class ItemForm(Form):
+    product = forms.ChoiceField(label=_("Product"))
+    quantity = forms.IntegerField(label=_("Quantity"), min_value=1, max_value=MOST_UNITS, initial=1)
+
+    def __init__(self, visit: Visit, subscription: Subscription, item: SubscriptionItem | None = None) -> None:
+        super().__init__(visit.posted)
+        currency = subscription.market.currency
+        priced = _products_on_offer(subscription)
+        if item and item.product:
+            priced.insert(0, (item.product, item.unit_price))
+            self.initial = {"product": item.product.public_id, "quantity": item.quantity}
+        self.products = {product.public_id: product for product, _price in priced}
+        each = gettext("%(product)s, %(price)s each")
+        labels = (each % {"product": p.name, "price": visit.rules.show_money(price, currency)} for p, price in priced)
+        self.offer("product", list(zip(self.products, labels, strict=True)))
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        return {"product": self.products[self.cleaned_data["product"]], "quantity": self.cleaned_data["quantity"]}
+
+
+def _products_on_offer(subscription: Subscription) -> list[tuple[Product, Decimal]]:
+    if subscription.is_licence:
+        return []
+    products = Product.objects.filter(is_active=True, is_offered=True, licence_term=None).exclude(
+        pk__in=subscription.items.exclude(product=None).values("product")
+    )
+    if subscription.shipping_address is None:
+        products = products.filter(requires_shipping=False)
+    prices = PriceList(product.pk for product in products)
+    priced = ((p, prices.get(p.pk, subscription.market.currency, subscription.interval_id)) for p in products)
+    return [(product, price) for product, price in priced if price is not None]
+
+
+class AddressForm(Form):
+    AUTOCOMPLETE = {
+        "name": "name",
+        "company": "organization",
+        "address1": "address-line1",
+        "address2": "address-line2",
+        "city": "address-level2",
+        "region": "address-level1",
+        "postcode": "postal-code",
+        "country": "country",
+        "phone": "tel",
+    }
+    REQUIRED = ("name", "address1", "city", "country")
+
+    def __init__(self, visit: Visit, current: Address | None, *, served: Sequence[str], offer_all: bool) -> None:
+        super().__init__(visit.posted, initial=current.as_dict() if current else {"name": visit.customer.name})
+        self.fields.update(forms.fields_for_model(Address, ADDRESS_FIELDS))
+        self.fields["country"] = country_field(visit, served)
+        for name, token in self.AUTOCOMPLETE.items():
+            self.fields[name].widget.attrs["autocomplete"] = token
+            self.fields[name].required = name in self.REQUIRED
+        if offer_all:
+            self.fields["everywhere"] = forms.BooleanField(label=_("Use it for all my deliveries"), required=False)
+
+    @property
+    def address(self) -> dict[str, str]:
+        return {name: self.cleaned_data[name] for name in ADDRESS_FIELDS}
+
+
+def country_field(visit: Visit, served: Sequence[str]) -> forms.ChoiceField:
+    names = Locale.parse(visit.store.locale).territories
+    choices = sorted(((code, names.get(code, code)) for code in served or countries()), key=lambda pair: pair[1])
+    return forms.ChoiceField(label=_("Country"), choices=[("", ""), *choices])
+
+
+class MethodForm(Form):
+    method = forms.ChoiceField(label=_("Pay with"), widget=forms.RadioSelect)
+
+    def __init__(self, visit: Visit, methods: Sequence[PaymentMethod], *, can_add: bool, prefer: object = None) -> None:
+        self.methods = {method.public_id: method for method in methods}
+        choices = [(key, str(method)) for key, method in self.methods.items()]
+        choices += [(NEW_CARD, gettext("A new card"))] if can_add else []
+        if not choices:
+            raise Refused(gettext("A card cannot be added here. Please contact us."))
+        initial = next((key for key, method in self.methods.items() if method == prefer), choices[-1][0])
+        super().__init__(visit.posted, initial={"method": initial})
+        self.offer("method", choices)
+
+    @property
+    def chosen(self) -> PaymentMethod | None:
+        """None for a new card."""
+        return self.methods.get(self.cleaned_data["method"])
+
+
+class PayForm(MethodForm):
+    keep = forms.BooleanField(
+        label=_("Use this from now on"),
+        required=False,
+        help_text=_("Otherwise it pays for this order only, and a new card is not kept."),
+    )
+    # The order as the page showed it.
+    amount = forms.CharField(widget=forms.HiddenInput)
+    attempts = forms.CharField(widget=forms.HiddenInput)

@@ -1,0 +1,47 @@
+"""Sending the customer to a gateway or their bank, and taking up again where they left off."""
+
+from django.http import HttpResponse, HttpResponseRedirect
+from django.template.loader import render_to_string
+from django.urls import reverse
+
+from ordering.account import session
+from ordering.account.access import admit
+from ordering.account.visit import Visit
+from payments.services.setups import begin_setup
+
+# A gateway's own fields load its scripts and frames, from addresses that only it knows.
+_GATEWAY_FILES_TOO = "base-uri 'none'; object-src 'none'"
+
+
+def go_to_gateway(
+    visit: Visit, *, gateway: str, currency: str, keep: bool = True, back_url: str, **purpose: str
+) -> HttpResponse:
+    """To add a card. `purpose` says what is to be done with it."""
+    setup, answer = begin_setup(
+        wallet=visit.customer.wallet,
+        gateway=gateway,
+        currency=currency,
+        return_url=visit.request.build_absolute_uri(reverse("account:back-from-gateway")),
+        reusable=keep,
+        now=visit.now,
+    )
+    begin_trip(visit, str(setup.key), back_url=back_url, **purpose)
+    if answer.redirect_url:
+        return HttpResponseRedirect(answer.redirect_url)
+    fields = render_to_string(answer.template, dict(answer.context), visit.request)
+    response = visit.render("card_fields", fields=fields, back_url=back_url)
+    response["Content-Security-Policy"] = _GATEWAY_FILES_TOO
+    return response
+
+
+def begin_trip(visit: Visit, key: str, **purpose: str) -> None:
+    session.begin_trip(visit.request, key, {"customer": visit.customer.public_id, "token": visit.token, **purpose})
+
+
+def resume_trip(visit: Visit, key: str) -> session.Trip | None:
+    """None unless this browser began it. Whoever began it must still be let in."""
+    trip = session.find_trip(visit.request, key)
+    if trip is None:
+        return None
+    admit(visit, trip["token"])
+    return trip if visit.customer.public_id == trip["customer"] else None

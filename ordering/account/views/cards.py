@@ -1,0 +1,86 @@
+"""The customer's saved cards, and which one a subscription uses."""
+
+from collections import defaultdict
+
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from notifications.common.errors import Refused
+from ordering.account import trips, wallet
+from ordering.account.access import account_page, subscription_page
+from ordering.account.bills import tell_outcome
+from ordering.account.forms import MethodForm
+from ordering.account.summaries import Summary, summarise, summarise_all
+from ordering.account.visit import Visit
+from ordering.models import Attempt
+from payments.models import PaymentMethod
+from payments.services.methods import remove_method
+from subscriptions.models import Status, Subscription
+from subscriptions.services.editing import edit_subscription
+
+
+@account_page
+def cards(visit: Visit) -> HttpResponse:
+    newest = visit.subscriptions().select_related("market", "payment_method").last()
+    gateway = wallet.gateway_for(newest.market, newest.payment_method) if newest else ""
+    can_add = wallet.can_add_cards(gateway)
+    if visit.is_post and newest and can_add:
+        try:
+            back_url = reverse("account:cards")
+            return trips.go_to_gateway(visit, gateway=gateway, currency=newest.market.currency, back_url=back_url)
+        except Refused as refusal:
+            visit.warn(refusal.message)
+    users = _running_by_method(visit)
+    methods = [(method, users[method.pk]) for method in wallet.saved_methods(visit)]
+    return visit.render("cards", methods=methods, can_add=can_add)
+
+
+@account_page
+def delete_card(visit: Visit, method_id: str) -> HttpResponse:
+    method = get_object_or_404(PaymentMethod, wallet=visit.customer.wallet_id, public_id=method_id)
+    if visit.is_post:
+        method = remove_method(method, **visit.stamp)
+        visit.say(_("%(method)s is deleted.") % {"method": method})
+    if method.removed_at:
+        return redirect("account:cards")
+    return visit.render("delete_card", method=method, users=_running_by_method(visit)[method.pk])
+
+
+@subscription_page()
+def change_card(visit: Visit, subscription: Subscription) -> HttpResponse:
+    if subscription.status == Status.EXPIRED:
+        return visit.back_to(subscription)
+    market, current = subscription.market, subscription.payment_method
+    gateway = wallet.gateway_for(market, current)
+    others = [method for method in wallet.usable_methods(visit, market, current) if method != current]
+    form = MethodForm(visit, others, can_add=wallet.can_add_cards(gateway))
+    if not form.is_valid():
+        return visit.render("change_card", subscription=subscription, summary=summarise(visit, subscription), form=form)
+    if form.chosen:
+        return use_card(visit, subscription, method=form.chosen)
+    return trips.go_to_gateway(
+        visit,
+        gateway=gateway,
+        currency=market.currency,
+        back_url=visit.url("subscription", subscription),
+        subscription=subscription.public_id,
+    )
+
+
+def use_card(visit: Visit, subscription: Subscription, *, method: PaymentMethod) -> HttpResponse:
+    edit_subscription(subscription, payment_method=method, **visit.stamp)
+    visit.say(_("From now on we charge %(method)s.") % {"method": method})
+    # After a failed payment, the change has just tried that order again.
+    if retried := Attempt.objects.filter(order__subscription=subscription, method=method, started_at=visit.now).last():
+        tell_outcome(visit, retried)
+    return visit.back_to(subscription)
+
+
+def _running_by_method(visit: Visit) -> dict[int | None, list[Summary]]:
+    running = list(visit.subscriptions().exclude(status__in=(Status.CANCELLED, Status.EXPIRED)))
+    users = defaultdict(list)
+    for summary in summarise_all(visit, running):
+        users[summary.subscription.payment_method_id].append(summary)
+    return users

@@ -1,0 +1,77 @@
+"""What each order holds, and where it goes."""
+
+from django.db import transaction
+from django.http import HttpResponse
+from django.utils.translation import gettext as _
+
+from notifications.common.errors import Refused
+from ordering.account.access import subscription_page
+from ordering.account.forms import AddressForm, ItemForm
+from ordering.account.visit import Visit
+from subscriptions.models import Status, Subscription
+from subscriptions.services import items
+from subscriptions.services.customers import add_address
+from subscriptions.services.editing import edit_subscription, use_address_everywhere
+
+
+@subscription_page(needs="customers_can_change_items")
+def add_item(visit: Visit, subscription: Subscription) -> HttpResponse:
+    form = ItemForm(visit, subscription)
+    if not form.products:
+        raise Refused(_("There are no other products to add."))
+    if form.is_valid():
+        with form.showing_refusals():
+            item = items.add_item(subscription, **form.chosen, **visit.stamp)
+            visit.say(_("Added %(item)s.") % {"item": item})
+            return visit.back_to(subscription)
+    title, intro = _("Add a product"), _("It comes with every order from now on.")
+    return visit.render("change", subscription=subscription, form=form, title=title, intro=intro, button=_("Add"))
+
+
+@subscription_page(needs="customers_can_change_items")
+def change_item(visit: Visit, subscription: Subscription, item_id: str) -> HttpResponse:
+    # Adjustments are the merchant's to change.
+    products = list(subscription.items.exclude(product=None).select_related("product"))
+    item = next((item for item in products if item.public_id == item_id), None)
+    if item is None:
+        raise Refused(_("This item has been removed."))
+    if "remove" in visit.request.POST:
+        items.remove_item(item, **visit.stamp)
+        visit.say(_("Removed %(item)s.") % {"item": item.label})
+        return visit.back_to(subscription)
+    form = ItemForm(visit, subscription, item)
+    if form.is_valid():
+        with form.showing_refusals():
+            item = items.edit_item(item, **form.chosen, **visit.stamp)
+            visit.say(_("Changed to %(item)s.") % {"item": item})
+            return visit.back_to(subscription)
+    return visit.render(
+        "change",
+        subscription=subscription,
+        form=form,
+        title=item.label,
+        intro=_("A renewal order that is already made stays as it is.") if subscription.lapses_at else "",
+        can_remove=len(products) > 1,
+    )
+
+
+@subscription_page(needs="customers_can_change_address")
+def change_address(visit: Visit, subscription: Subscription, field: str) -> HttpResponse:
+    is_shipping = field == "shipping_address"
+    others = visit.subscriptions().exclude(pk=subscription.pk).exclude(status=Status.EXPIRED)
+    form = AddressForm(
+        visit,
+        getattr(subscription, field) or subscription.shipping_address,
+        served=subscription.market.countries if is_shipping else (),
+        offer_all=is_shipping and others.exclude(shipping_address=None).exists(),
+    )
+    if form.is_valid():
+        with form.showing_refusals(), transaction.atomic():
+            address = add_address(visit.customer, **form.address)
+            if form.cleaned_data.get("everywhere"):
+                use_address_everywhere(address, **visit.stamp)
+            edit_subscription(subscription, next_date=None, **{field: address}, **visit.stamp)
+            visit.say(_("The address is changed."))
+            return visit.back_to(subscription)
+    title = _("Delivery address") if is_shipping else _("Billing address")
+    return visit.render("change", subscription=subscription, form=form, title=title)

@@ -1,0 +1,71 @@
+"""Paying an unpaid order in person."""
+
+from django.http import HttpResponse, HttpResponseRedirect
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from notifications.common.errors import Refused
+from ordering.account import trips, wallet
+from ordering.account.access import order_page
+from ordering.account.bills import Bill, bank_url, tell_outcome
+from ordering.account.forms import PayForm
+from ordering.account.visit import Visit
+from ordering.models import Order
+from ordering.services.attempts import check_can_pay, pay_order
+from payments.gateways import SANDBOX
+from payments.models import PaymentMethod
+from payments.outcomes import Cause
+
+
+@order_page
+def pay(visit: Visit, order: Order) -> HttpResponse:
+    bill = Bill(visit, order)
+    if visit.is_post and bill.bank_url:
+        return _go_to_bank(visit, order, bill.bank_url)
+    if order.in_flight or not order.is_open:
+        return visit.back_to(order)
+    check_can_pay(order, visit.rules, now=visit.now)
+    gateway = wallet.gateway_for(order.market, bill.method)
+    is_worth_a_try = bill.trouble is None or bill.trouble.code in (Cause.AUTHENTICATION_REQUIRED, Cause.TECHNICAL)
+    form = PayForm(
+        visit,
+        wallet.usable_methods(visit, order.market, bill.method),
+        can_add=wallet.can_add_cards(gateway),
+        prefer=bill.method if is_worth_a_try else None,
+    )
+    form.initial |= {"amount": bill.amount, "attempts": order.attempts_count}
+    if order.subscription is None:
+        del form.fields["keep"]
+    if not form.is_valid():
+        return visit.render("pay", order=order, bill=bill, form=form, is_sandbox=gateway == SANDBOX)
+    if form.cleaned_data["attempts"] != str(order.attempts_count):
+        raise Refused(_("This order was tried a moment ago, so it was not tried again."))
+    keep, amount = form.cleaned_data.get("keep", False), form.cleaned_data["amount"]
+    if form.chosen:
+        return pay_with(visit, order, method=form.chosen, keep=keep, amount=amount)
+    return trips.go_to_gateway(
+        visit,
+        gateway=gateway,
+        currency=order.currency,
+        keep=keep,
+        back_url=visit.url("pay", order),
+        order=order.public_id,
+        amount=amount,
+    )
+
+
+def pay_with(visit: Visit, order: Order, *, method: PaymentMethod, keep: bool, amount: str) -> HttpResponse:
+    """`amount` is what the customer agreed to."""
+    if Bill(visit, order).amount != amount:
+        raise Refused(_("The total has changed, so nothing was charged. Please check the order and pay again."))
+    return_url = visit.request.build_absolute_uri(reverse("account:back-from-bank", args=[order.public_id]))
+    attempt = pay_order(order, method=method, keep_method=keep, return_url=return_url, **visit.stamp)
+    if url := bank_url(attempt):
+        return _go_to_bank(visit, order, url)
+    tell_outcome(visit, attempt)
+    return visit.back_to(order)
+
+
+def _go_to_bank(visit: Visit, order: Order, url: str) -> HttpResponse:
+    trips.begin_trip(visit, order.public_id)
+    return HttpResponseRedirect(url)

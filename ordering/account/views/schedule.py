@@ -1,0 +1,107 @@
+"""When the next orders happen."""
+
+from datetime import datetime
+
+from django.http import HttpResponse
+from django.utils.translation import gettext as _
+
+from notifications.common.errors import Refused
+from ordering.account.access import subscription_page
+from ordering.account.bills import tell_outcome
+from ordering.account.forms import DateForm, IntervalForm, NextRunForm
+from ordering.account.summaries import summarise
+from ordering.account.visit import Visit
+from ordering.services import attempts
+from subscriptions.models import Status, Subscription
+from subscriptions.services import dates, lifecycle
+from subscriptions.services.editing import edit_subscription
+from subscriptions.services.status import refuse_in_flight, refuse_licence
+
+
+@subscription_page(needs="customers_can_skip")
+def skip(visit: Visit, subscription: Subscription) -> HttpResponse:
+    if visit.is_post:
+        run_at = _run_seen(visit)
+        if dates.skip(subscription, run_at=run_at, **visit.stamp).skipped_run_at != run_at:
+            raise Refused(_("The next date has changed since you opened the page, so nothing was skipped."))
+        visit.say(_("The order of %(date)s is skipped.") % {"date": visit.rules.show_run(subscription, run_at)})
+    return visit.back_to(subscription)
+
+
+@subscription_page(needs="customers_can_skip")
+def undo_skip(visit: Visit, subscription: Subscription) -> HttpResponse:
+    if visit.is_post:
+        dates.undo_skip(subscription, **visit.stamp)
+        visit.say(_("The skipped order is back."))
+    return visit.back_to(subscription)
+
+
+@subscription_page(needs="customers_can_skip")
+def skip_failed_order(visit: Visit, subscription: Subscription) -> HttpResponse:
+    if visit.is_post and subscription.status in (Status.RETRY, Status.FAILED):
+        refuse_in_flight(subscription)
+        lifecycle.resume(subscription, send_email=False, **visit.stamp)
+        visit.say(_("That order is skipped, and your subscription carries on."))
+    return visit.back_to(subscription)
+
+
+@subscription_page(needs="customers_can_order_now")
+def order_now(visit: Visit, subscription: Subscription) -> HttpResponse:
+    if visit.is_post:
+        if attempt := attempts.order_now(subscription, run_at=_run_seen(visit), **visit.stamp):
+            tell_outcome(visit, attempt)
+        elif subscription.place_target_order:
+            visit.say(_("That order has been dealt with already. Nothing more was ordered."))
+        else:
+            visit.say(_("We have your order, and will check it before it is placed."))
+        return visit.back_to(subscription)
+    summary = summarise(visit, subscription)
+    if not summary.can_order_now:
+        return visit.back_to(subscription)
+    return visit.render("order_now", subscription=subscription, summary=summary)
+
+
+@subscription_page()
+def retry(visit: Visit, subscription: Subscription) -> HttpResponse:
+    # The count of failures tells a second click from a second try.
+    if visit.is_post and visit.request.POST.get("failures") == str(subscription.errors_count):
+        tell_outcome(visit, attempts.retry_now(subscription, **visit.stamp))
+    return visit.back_to(subscription)
+
+
+@subscription_page(needs="customers_can_change_date")
+def change_date(visit: Visit, subscription: Subscription) -> HttpResponse:
+    refuse_licence(subscription, "given another date")
+    day_of, run = visit.rules.calendar.day_of, subscription.next_run_at
+    form = DateForm(visit.posted, initial={"next_date": day_of(max(run or visit.now, visit.now))})
+    form.fields["next_date"].widget.attrs["min"] = day_of(visit.now).isoformat()
+    if form.is_valid():
+        with form.showing_refusals():
+            dates.set_next_date(subscription, when=form.cleaned_data["next_date"], **visit.stamp)
+            visit.say(_("The date is changed."))
+            return visit.back_to(subscription)
+    intro = _("Later orders are counted from the date that you choose.")
+    return visit.render("change", subscription=subscription, form=form, title=_("Change the next date"), intro=intro)
+
+
+@subscription_page(needs="customers_can_change_interval")
+def change_interval(visit: Visit, subscription: Subscription) -> HttpResponse:
+    if subscription.is_licence:
+        # Its price is for its term, so a longer one would be had for the same money.
+        raise Refused(_("Please contact us to change the term of a licence."))
+    form = IntervalForm(visit, subscription)
+    if form.is_valid():
+        with form.showing_refusals():
+            edit_subscription(subscription, interval=form.intervals[form.cleaned_data["interval"]], **visit.stamp)
+            visit.say(_("The frequency is changed."))
+            return visit.back_to(subscription)
+    intro = _("Your next order keeps its date, and later ones are counted from it.")
+    return visit.render("change", subscription=subscription, form=form, title=_("Change the frequency"), intro=intro)
+
+
+def _run_seen(visit: Visit) -> datetime:
+    form = NextRunForm(visit.posted)
+    if not form.is_valid():
+        raise Refused(_("That page was out of date. Please try again."))
+    run_at: datetime = form.cleaned_data["run_at"]
+    return run_at

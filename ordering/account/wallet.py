@@ -1,0 +1,51 @@
+"""Which cards a customer may choose from, and where they add another."""
+
+from django.db.models import QuerySet
+from django.utils.translation import gettext as _
+
+from ordering.account.visit import Visit
+from payments.connectors import NotInstalledError
+from payments.gateways import SANDBOX, WIRE, get_gateway
+from payments.models import PaymentMethod
+from subscriptions.models import Market
+
+
+def saved_methods(visit: Visit) -> QuerySet[PaymentMethod]:
+    return PaymentMethod.objects.filter(wallet=visit.customer.wallet_id, is_reusable=True, removed_at=None).order_by(
+        "pk"
+    )
+
+
+def gateway_for(market: Market, current: PaymentMethod | None) -> str:
+    """A market may have been left on the sandbox, whose cards must never replace one that moves real money."""
+    return current.gateway if current and market.gateway == SANDBOX else market.gateway
+
+
+def can_add_cards(gateway: str) -> bool:
+    try:
+        return get_gateway(gateway).can_add_cards
+    except NotInstalledError:
+        return False
+
+
+def usable_methods(visit: Visit, market: Market, current: PaymentMethod | None) -> list[PaymentMethod]:
+    """A link shows only the method that its order already uses."""
+    gateways = {gateway_for(market, current), current.gateway if current else ""} - {WIRE}
+    methods = saved_methods(visit).filter(gateway__in=gateways)
+    return [
+        method
+        for method in methods
+        if (visit.is_signed_in or method == current)
+        and method.can_be_charged_unattended
+        and not fault_of(visit, method)
+    ]
+
+
+def fault_of(visit: Visit, method: PaymentMethod) -> str:
+    if method.removed_at:
+        return _("Deleted")
+    if method.blocked_at:
+        return _("Can no longer be used")
+    if method.expires_on and method.expires_on < visit.rules.calendar.day_of(visit.now):
+        return _("Expired")
+    return ""

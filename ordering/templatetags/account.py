@@ -1,0 +1,55 @@
+"""Addresses, money and dates for the customer's pages, in the store's local form."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from babel import Locale, dates
+from django import template
+from django.template import Context
+
+from ordering.account.bills import badge_of
+from ordering.account.wallet import fault_of
+from ordering.models import Order
+from payments.models import PaymentMethod
+from subscriptions.models import Subscription
+
+register = template.Library()
+register.filter("badge", badge_of)
+
+
+@register.simple_tag(takes_context=True)
+def page_url(context: Context, name: str, target: Order | Subscription) -> str:
+    return str(context["visit"].url(name, target))
+
+
+@register.simple_tag(takes_context=True)
+def money(context: Context, amount: Decimal, currency: str) -> str:
+    return str(context["visit"].rules.show_money(amount, currency))
+
+
+@register.simple_tag(takes_context=True)
+def day(context: Context, when: date | datetime) -> str:
+    return str(context["visit"].rules.show_date(when))
+
+
+@register.simple_tag(takes_context=True)
+def run_day(context: Context, subscription: Subscription, run: datetime) -> str:
+    return str(context["visit"].rules.show_run(subscription, run))
+
+
+@register.simple_tag(takes_context=True)
+def date_part(context: Context, when: datetime, pattern: str) -> str:
+    store = context["store"]
+    return dates.format_date(store.calendar.day_of(when), pattern, store.locale)
+
+
+@register.simple_tag(takes_context=True)
+def method_fault(context: Context, method: PaymentMethod) -> str:
+    return fault_of(context["visit"], method)
+
+
+@register.simple_tag(takes_context=True)
+def address_lines(context: Context, address: dict[str, str]) -> list[str]:
+    town = " ".join(filter(None, map(address.get, ("city", "region", "postcode"))))
+    country = Locale.parse(context["store"].locale).territories.get(address.get("country", ""))
+    return list(filter(None, [*map(address.get, ("name", "company", "address1", "address2")), town, country]))
