@@ -118,9 +118,7 @@ def _tell_store(order: Order, step: Callable[[Store], Callable[[OrderRequest], A
     store = get_store(order.market.store)
     answer = make_call(store, partial(step(store), store_request(load_jobs([attempt])[0])))
     if answer.outcome is not Outcome.DONE:
-        raise Refused(
-            f"{store.label} did not confirm {what}, so nothing was changed here. {answer.message}".strip()
-        )
+        raise Refused(f"{store.label} did not confirm {what}, so nothing was changed here. {answer.message}".strip())
 
 
 def _go_on_without(work: Work, subscription: Subscription, installment: Installment) -> None:

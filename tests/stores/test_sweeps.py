@@ -225,6 +225,7 @@ def test_news_that_comes_before_the_order_is_recorded_is_kept(fake, subscription
 
     fake.refund(order_id, "5.00")
     tell(order_id)
-    sweep_until(SOON)
+    sweep(SOON)
+    sweep(SOON + timedelta(minutes=1))
 
     assert SandboxCharge.objects.values_list("status", "refunded").get() == ("captured", 5)
