@@ -1,6 +1,7 @@
 """The admin pages. Importing a module registers its pages."""
 
-from ordering.admin import (  # noqa: F401  # noqa: F401
+from ordering.admin import (  # noqa: F401
+    api_keys,
     builtin_store,
     connections,
     copies,
@@ -10,3 +11,5 @@ from ordering.admin import (  # noqa: F401  # noqa: F401
     products,
     subscription,
 )
+from ordering.bulk import admin as bulk  # noqa: F401
+from ordering.dashboard import admin as dashboard  # noqa: F401

@@ -1,18 +1,22 @@
 from ordering.models.api import ApiKey, IdempotentRequest
 from ordering.models.attempts import Attempt, Stage, Trigger
 from ordering.models.builtin_store import ShipmentLine, ShippingMethod, StockLevel, StockLocation, TaxRate
+from ordering.models.bulk import BulkJob, BulkRow
 from ordering.models.connections import Connection, ProductListing, StoreReport
 from ordering.models.consents import RenewalConsent
 from ordering.models.copies import OrderCopy
 from ordering.models.exports import Export
 from ordering.models.keys import LicenceKey, PoolKey
 from ordering.models.orders import Order, OrderLine, Origin
+from ordering.models.snapshots import Snapshot
 from ordering.models.sweeps import AuditRun, Heartbeat
 
 __all__ = [
     "ApiKey",
     "Attempt",
     "AuditRun",
+    "BulkJob",
+    "BulkRow",
     "Connection",
     "Export",
     "Heartbeat",
@@ -27,6 +31,7 @@ __all__ = [
     "RenewalConsent",
     "ShipmentLine",
     "ShippingMethod",
+    "Snapshot",
     "Stage",
     "StockLevel",
     "StockLocation",

@@ -1,0 +1,86 @@
+"""The one request that a storefront needs."""
+
+from typing import Any
+
+from rest_framework import serializers
+
+from ordering.api.core.errors import invalid
+from ordering.api.core.fields import Amount, IdOr, Input, Instant, Named
+from ordering.api.customers import AddressInput, CustomerInput
+from ordering.api.lines import LineInput, Lines
+from ordering.api.order_shapes import ORDERS, OrderOutput
+from ordering.api.payment_methods import TokenInput, saved_method
+from ordering.api.subscription_shapes import SUBSCRIPTIONS, SubscriptionOutput
+from ordering.models import Order
+from ordering.models.consents import LONGEST_CONSENT
+from ordering.services.checkout import Buyer, Checkout, CheckoutResult, Consent, SavedToken
+from payments.models import PaymentMethod
+from subscriptions.models import Customer, Market
+
+
+class ConsentInput(Input):
+    """The customer's agreement that the order's licences renew automatically."""
+
+    text = serializers.CharField(max_length=LONGEST_CONSENT, help_text="The words that they agreed to.")
+    given_at = Instant()
+
+
+class CheckoutInput(Input):
+    reference = serializers.CharField(
+        max_length=100, required=False, help_text="Your id for the order. The same one again makes nothing new."
+    )
+    market = Named(Market, required=False, help_text="Needed where several markets sell in the currency.")
+    currency = serializers.CharField(max_length=3)
+    customer = IdOr(Customer, CustomerInput, help_text="Their id, or details: they are found by email, or made.")
+    payment_method = IdOr(PaymentMethod, TokenInput, required=False, help_text="Its id, or the gateway's token.")
+    lines = Lines(LineInput)
+    shipping_address = AddressInput(required=False)
+    billing_address = AddressInput(required=False)
+    shipping_method = serializers.CharField(max_length=100, required=False, help_text="Its code.")
+    shipping = Amount(required=False, help_text="Worked out by the market's rules, unless given.")
+    tax = Amount(required=False, help_text="Worked out by the market's rules, unless given.")
+    total = Amount(required=False, help_text="What you charged. If given, it must add up.")
+    consent = ConsentInput(required=False)
+    placed = serializers.BooleanField(default=True, help_text="When false, its subscriptions wait as drafts.")
+    paid = serializers.BooleanField(default=True, help_text="Counts only once it is placed.")
+    placed_at = Instant(required=False, help_text="Now, unless given. Its subscriptions' dates count from it.")
+    payment_id = serializers.CharField(
+        max_length=255, required=False, help_text="The gateway's id for the payment. Refunds and chargebacks need it."
+    )
+    trigger = serializers.BooleanField(default=True, help_text="Make its subscriptions now.")
+
+    def validate(self, given: dict[str, Any]) -> Checkout:
+        if isinstance(customer := given["customer"], dict):
+            given["customer"] = Buyer(**customer)
+        if isinstance(method := given.pop("payment_method", None), dict):
+            gateway = method.get("gateway", "")
+            method = SavedToken(method=saved_method(method), gateway=gateway, reusable=method["is_reusable"])
+        if "consent" in given:
+            given["consent"] = Consent(**given["consent"])
+        if "market" not in given:
+            given["market"] = _only_market(given["currency"])
+        return Checkout(payment=method, **given)
+
+
+class CheckoutOutput(OrderOutput):
+    subscriptions = SubscriptionOutput(many=True, help_text="Those that came from it.")
+    warning = serializers.CharField(help_text="If not empty, show it to the shopper: their licence will not renew.")
+
+    class Meta:
+        model = Order
+        fields = (*OrderOutput.Meta.fields, "subscriptions", "warning")
+
+
+def show_checkout(result: CheckoutResult) -> dict[str, Any]:
+    made = SUBSCRIPTIONS.filter(pk__in=[subscription.pk for subscription in result.subscriptions]).order_by("pk")
+    order = OrderOutput(ORDERS.get(pk=result.order.pk)).data
+    return {**order, "subscriptions": SubscriptionOutput(made, many=True).data, "warning": result.warning}
+
+
+def _only_market(currency: str) -> Market:
+    markets = list(Market.objects.filter(currency=currency)[:2])
+    if not markets:
+        raise invalid(f"No market sells in “{currency}”.", "currency")
+    if len(markets) > 1:
+        raise invalid(f"Several markets sell in {currency}, so say which.", "market")
+    return markets[0]

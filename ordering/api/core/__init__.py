@@ -1,0 +1,1 @@
+"""Keys, request bodies, errors, idempotency, paging and the schema."""

@@ -1,0 +1,69 @@
+"""Reading a request, and refusing quickly what no endpoint could use."""
+
+import json
+import re
+from typing import Any, NoReturn
+
+from django.http import HttpRequest, UnreadablePostError
+
+from ordering.api.core.errors import ApiError, invalid, path_to
+
+LARGEST_BODY = 1_000_000
+DEEPEST = 10
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+_TOO_DEEP = f"The JSON is nested more than {DEEPEST} levels deep."
+
+
+def read_body(request: HttpRequest) -> dict[str, Any]:
+    """No body at all counts as `{}`."""
+    raw = _raw_body(request)
+    if not raw:
+        return {}
+    if request.content_type != "application/json":
+        raise ApiError(415, "unsupported_media_type", "Send JSON, with “Content-Type: application/json”.")
+    try:
+        body = json.loads(raw.decode("utf-8-sig"), parse_constant=_refuse_constant)
+    except RecursionError:
+        raise invalid(_TOO_DEEP) from None
+    except json.JSONDecodeError as error:
+        raise invalid(f"The body is not JSON: {error}.") from None
+    except UnicodeDecodeError:
+        raise invalid("The body is not UTF-8.") from None
+    except ValueError:
+        raise invalid("The body holds a number that is not finite, or is too long.") from None
+    check_value(body)
+    if not isinstance(body, dict):
+        raise invalid("The body must be a JSON object.")
+    return body
+
+
+def check_value(value: object, path: str = "", depth: int = 0) -> None:
+    if isinstance(value, str) and (found := _UNSTORABLE.search(value)):
+        what = "a NUL character" if found[0] == "\0" else "half of a surrogate pair"
+        raise invalid(f"Text cannot hold {what}.", path or None)
+    if isinstance(value, dict | list):
+        if depth == DEEPEST:
+            raise invalid(_TOO_DEEP, path)
+        for key, part in value.items() if isinstance(value, dict) else enumerate(value):
+            check_value(key, path)
+            check_value(part, path_to(path, key), depth + 1)
+
+
+def _raw_body(request: HttpRequest) -> bytes:
+    length = request.headers.get("Content-Length") or ""
+    if not length and "Transfer-Encoding" in request.headers:
+        # Django would read it as empty, and an empty refund is a full one.
+        raise ApiError(411, "length_required", "Send the body with a Content-Length, and not in chunks.")
+    if length.isdecimal() and int(length) > LARGEST_BODY:
+        raise ApiError(413, "too_large", "A body can be at most 1 MB.")
+    try:
+        raw = request.body
+    except UnreadablePostError:
+        raw = b""
+    if length.isdecimal() and len(raw) < int(length):
+        raise invalid("The body is shorter than its Content-Length.")
+    return raw
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(name)

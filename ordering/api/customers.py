@@ -1,0 +1,112 @@
+from typing import Any
+
+import django_filters
+from django.db.models import QuerySet
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ordering.account.sign_in import LIFETIME, sign_in_url
+from ordering.api.core.fields import ModelInput, Named, Output, id_of
+from ordering.api.core.lists import ById
+from ordering.api.core.views import Resource, verb
+from subscriptions.models import ADDRESS_FIELDS, Address, Customer
+from subscriptions.services import customers
+from subscriptions.services.editing import use_address_everywhere
+
+
+class CustomerInput(ModelInput):
+    class Meta:
+        model = Customer
+        fields = ("email", "name", "reference", "is_guest")
+
+
+class CustomerOutput(Output):
+    class Meta:
+        model = Customer
+        fields = ("id", *CustomerInput.Meta.fields, "created_at", "erased_at")
+
+
+class SignInLinkOutput(serializers.Serializer[Any]):
+    url = serializers.CharField()
+    expires_at = serializers.DateTimeField()
+
+
+class CustomerFilters(django_filters.FilterSet):
+    email = django_filters.CharFilter(method="with_email")
+    reference = django_filters.CharFilter()
+
+    def with_email(self, queryset: QuerySet[Customer], name: str, email: str) -> QuerySet[Customer]:
+        return queryset.filter(email=email.lower())
+
+
+class Customers(Resource):
+    queryset = Customer.objects.all()
+    serializer_class = CustomerOutput
+    filterset_class = CustomerFilters
+
+    @extend_schema(request=CustomerInput)
+    def create(self, request: Request) -> Response:
+        return self.answer(customers.create_customer(**self.read(CustomerInput), **self.by), 201)
+
+    @extend_schema(request=CustomerInput)
+    def partial_update(self, request: Request, id: str) -> Response:
+        return self.answer(customers.edit_customer(self.get_object(), **self.read(CustomerInput), **self.by))
+
+    @verb(None, SignInLinkOutput)
+    def sign_in_link(self, request: Request, id: str) -> Response:
+        """A link that signs them in to their account pages, once. Nothing is mailed."""
+        self.read()
+        link = {"url": sign_in_url(self.get_object(), now=self.now), "expires_at": self.now + LIFETIME}
+        return Response(SignInLinkOutput(link).data)
+
+
+class AddressInput(ModelInput):
+    country = serializers.CharField(min_length=2, max_length=2, help_text="A code such as US or DE.")
+
+    class Meta:
+        model = Address
+        fields: tuple[str, ...] = ADDRESS_FIELDS
+
+
+class NewAddressInput(AddressInput):
+    customer = Named(Customer)
+
+    class Meta(AddressInput.Meta):
+        fields = ("customer", *ADDRESS_FIELDS)
+
+
+class AddressOutput(Output):
+    customer = id_of("customer")
+
+    class Meta:
+        model = Address
+        fields = ("id", "customer", *ADDRESS_FIELDS)
+
+
+class AddressFilters(django_filters.FilterSet):
+    customer = ById(Customer)
+
+
+class Addresses(Resource):
+    queryset = Address.objects.select_related("customer")
+    serializer_class = AddressOutput
+    filterset_class = AddressFilters
+
+    @extend_schema(request=NewAddressInput)
+    def create(self, request: Request) -> Response:
+        """The same address twice is one."""
+        return self.answer(customers.add_address(**self.read(NewAddressInput)), 201)
+
+    @extend_schema(request=AddressInput)
+    def partial_update(self, request: Request, id: str) -> Response:
+        """Every subscription that uses it follows. Past orders keep what they had."""
+        return self.answer(customers.edit_address(self.get_object(), **self.read(AddressInput), **self.by))
+
+    @verb(None)
+    def use_everywhere(self, request: Request, id: str) -> Response:
+        """Ship all of its customer's deliveries there."""
+        self.read()
+        use_address_everywhere(address := self.get_object(), **self.by)
+        return self.answer(address)

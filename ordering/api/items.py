@@ -1,0 +1,61 @@
+import django_filters
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ordering.api.core.fields import Money, Named, Options, Output, id_of
+from ordering.api.core.lists import ById
+from ordering.api.core.views import Resource
+from ordering.api.lines import ItemInput
+from subscriptions.models import Product, Subscription, SubscriptionItem
+from subscriptions.services.items import add_item, edit_item, remove_item
+
+
+class ItemChangeInput(ItemInput):
+    """Another product brings its catalogue price, unless `unit_price` is given too."""
+
+    sku = Named(Product, "sku", source="product", required=False)  # type: ignore[assignment]
+
+
+class NewItemInput(ItemChangeInput):
+    """With no `sku` it is an adjustment, which needs a `name` and a `unit_price`, and may be negative."""
+
+    subscription = Named(Subscription)
+
+
+class ItemOutput(Output):
+    subscription = id_of("subscription")
+    product = id_of("product", allow_null=True, help_text="Null for an adjustment.")
+    sku = serializers.CharField(source="product.sku", allow_null=True)
+    name = serializers.CharField(source="label")
+    unit_price = Money("subscription.market.currency")
+    options = Options()
+
+    class Meta:
+        model = SubscriptionItem
+        fields = ("id", "subscription", "product", "sku", "name", "quantity", "unit_price", "options")
+
+
+class ItemFilters(django_filters.FilterSet):
+    subscription = ById(Subscription)
+    product = ById(Product)
+
+
+class SubscriptionItems(Resource):
+    queryset = SubscriptionItem.objects.prefetch_related("subscription__market", "product")
+    serializer_class = ItemOutput
+    filterset_class = ItemFilters
+
+    @extend_schema(request=NewItemInput)
+    def create(self, request: Request) -> Response:
+        return self.answer(add_item(**self.read(NewItemInput), **self.by), 201)
+
+    @extend_schema(request=ItemChangeInput)
+    def partial_update(self, request: Request, id: str) -> Response:
+        return self.answer(edit_item(self.get_object(), **self.read(ItemChangeInput), **self.by))
+
+    def destroy(self, request: Request, id: str) -> Response:
+        """A subscription keeps at least one product."""
+        remove_item(self.get_object(), **self.by)
+        return Response(status=204)

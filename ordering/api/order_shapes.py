@@ -1,0 +1,130 @@
+"""An order, in requests and in answers."""
+
+from django.db.models import Prefetch
+from rest_framework import serializers
+
+from ordering.api.core.fields import Amount, Input, IntervalText, Money, Named, Options, Output, id_of
+from ordering.api.customers import AddressInput
+from ordering.api.lines import LineInput, Lines
+from ordering.models import Attempt, LicenceKey, Order, OrderLine
+from payments.models import Charge, PaymentMethod, Refund
+from payments.outcomes import Cause
+from subscriptions.models import ADDRESS_FIELDS, Address
+
+ORDERS = Order.objects.prefetch_related(
+    *("customer", "market", "subscription", "payment_method", "charge__refunds", "licence_keys__product"),
+    *("lines__product", "lines__interval", Prefetch("attempts", Attempt.objects.order_by("number"))),
+)
+
+
+class OrderChangeInput(Input):
+    lines = Lines(LineInput, help_text="Replaces them all.")
+    shipping_address = AddressInput(allow_null=True)
+    billing_address = AddressInput(allow_null=True)
+    shipping_method = serializers.CharField(max_length=100, allow_blank=True)
+    payment_method = Named(PaymentMethod, help_text="Only for an order that has no subscription.")
+
+
+class PaymentIdInput(Input):
+    payment_id = serializers.CharField(
+        max_length=255, required=False, help_text="For a checkout order: the gateway's id for its payment."
+    )
+
+
+class PlaceInput(PaymentIdInput):
+    paid = serializers.BooleanField(required=False, help_text="For a checkout order. True unless given.")
+
+
+class CancelOrderInput(Input):
+    reason = serializers.CharField(max_length=255, allow_blank=True, default="")
+    refund = serializers.BooleanField(default=True, help_text="Give its money back too.")
+
+
+class RefundInput(Input):
+    amount = Amount(required=False, help_text="All that is left, unless given.")
+    reason = serializers.CharField(max_length=255, allow_blank=True, default="")
+    ends_licence = serializers.BooleanField(default=False, help_text="Have a part refund do what a full one does.")
+
+
+class LineOutput(Output):
+    product = id_of("product", allow_null=True, help_text="Null for an adjustment.")
+    unit_price = Money("order.currency")
+    total = Money("order.currency")
+    frequency = IntervalText(source="interval", allow_null=True)
+    options = Options()
+
+    class Meta:
+        model = OrderLine
+        fields = ("product", "sku", "name", "quantity", "unit_price", "total", "frequency", "options", "is_gift_card")
+
+
+class OrderAddressOutput(Output):
+    class Meta:
+        model = Address
+        fields = ADDRESS_FIELDS
+
+    def get_attribute(self, instance: Order) -> Address | None:
+        kept = super().get_attribute(instance)
+        return Address(**{name: kept.get(name, "") for name in ADDRESS_FIELDS}) if kept else None
+
+
+class AttemptOutput(Output):
+    error_class = serializers.ChoiceField(Cause.choices, source="cause", allow_blank=True)
+
+    class Meta:
+        model = Attempt
+        fields = ("number", "status", "trigger", "error_class", "code", "detail", "started_at", "finished_at")
+
+
+class RefundOutput(Output):
+    amount = Money("charge.currency")
+
+    class Meta:
+        model = Refund
+        fields = ("id", "status", "amount", "reason", "message", "created_at")
+
+
+class PaymentOutput(Output):
+    payment_id = serializers.CharField(source="remote_id", help_text="The gateway's.")
+    amount = Money()
+    refunded = Money()
+    refunds = RefundOutput(many=True)
+
+    class Meta:
+        model = Charge
+        fields = ("gateway", "payment_id", "amount", "refunded", "refunds", "charged_back_at")
+
+
+class LicenceKeyOutput(Output):
+    sku = serializers.CharField(source="product.sku")
+    key = serializers.CharField(source="value", help_text="Empty until it is delivered.")
+
+    class Meta:
+        model = LicenceKey
+        fields = ("id", "sku", "key", "delivered_at")
+
+
+class OrderOutput(Output):
+    number = serializers.CharField(help_text="What customers and staff see.")
+    customer = id_of("customer")
+    email = serializers.CharField()
+    market = id_of("market")
+    subscription = id_of("subscription", allow_null=True, help_text="The one that it was made for.")
+    payment_method = id_of("payment_method", allow_null=True)
+    lines = LineOutput(many=True)
+    shipping_address = OrderAddressOutput(allow_null=True)
+    billing_address = OrderAddressOutput(allow_null=True)
+    subtotal, shipping, tax, total = Money(), Money(), Money(), Money()
+    payment = PaymentOutput(source="charge", allow_null=True)
+    attempts = AttemptOutput(many=True)
+    licence_keys = LicenceKeyOutput(many=True)
+
+    class Meta:
+        model = Order
+        fields = (
+            *("id", "number", "reference", "kind", "status", "customer", "email", "market", "subscription"),
+            *("lines", "currency", "subtotal", "shipping", "tax", "total"),
+            *("shipping_address", "billing_address", "shipping_method", "shipping_name"),
+            *("payment_method", "payment", "attempts", "in_flight", "licence_keys", "remote_id", "remote_number"),
+            *("created_at", "placed_at", "paid_at", "closed_at"),
+        )

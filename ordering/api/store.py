@@ -1,0 +1,49 @@
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from notifications.common.errors import Refused
+from ordering.api.core.errors import ApiError
+from ordering.api.core.fields import ModelInput, Named, Output
+from ordering.api.core.views import Endpoint
+from subscriptions.models import PROTECTED_SETTINGS, RetryPolicy, StoreConfiguration
+from subscriptions.services.configuration import configure_store
+
+_SETTINGS = tuple(field.name for field in StoreConfiguration._meta.fields if field.editable and not field.primary_key)
+
+
+class StoreInput(ModelInput):
+    retry_policy = Named(RetryPolicy, "name", help_text="By name.")
+    staff_emails = serializers.ListField(child=serializers.EmailField(max_length=254), max_length=50)
+    colour = serializers.RegexField("^#[0-9a-fA-F]{6}$", error_messages={"invalid": "Write it as #1f5f55."})
+
+    class Meta:
+        model = StoreConfiguration
+        fields = _SETTINGS
+
+
+class StoreOutput(Output):
+    retry_policy = serializers.CharField()
+    support_email, colour = serializers.CharField(), serializers.CharField()
+    order_after = serializers.CharField(help_text="The time of day at which orders fall due, in the store's zone.")
+
+    Meta = StoreInput.Meta
+
+
+class Store(Endpoint):
+    queryset = StoreConfiguration.objects.defer("logo")
+    serializer_class = StoreOutput
+
+    def get(self, request: Request) -> Response:
+        """The store's configuration."""
+        return self.answer(StoreConfiguration.load())
+
+    @extend_schema(request=StoreInput, description=f"No key can change {', '.join(PROTECTED_SETTINGS)}.")
+    def patch(self, request: Request) -> Response:
+        try:
+            return self.answer(configure_store(**self.read(StoreInput), **self.by))
+        except Refused as refusal:
+            if refusal.field in PROTECTED_SETTINGS:
+                raise ApiError(403, "permission_denied", refusal.message, refusal.field) from refusal
+            raise

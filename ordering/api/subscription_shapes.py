@@ -1,0 +1,134 @@
+"""A subscription, in requests and in answers."""
+
+from typing import Any
+
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+
+from ordering.api.core.fields import Amount, Input, Instant, IntervalText, ModelInput, Money, Named, Output, id_of
+from ordering.api.items import ItemOutput
+from ordering.api.lines import ItemInput, Lines
+from ordering.models import Order
+from payments.models import PaymentMethod
+from payments.outcomes import Cause
+from subscriptions.models import Address, CancelCause, Customer, Market, RetryPolicy, Subscription
+from subscriptions.services.editing import EDITABLE
+from subscriptions.services.lifecycle import LONGEST_REASON
+
+SUBSCRIPTIONS = Subscription.objects.prefetch_related(
+    *("customer", "market", "interval", "payment_method", "shipping_address", "billing_address", "retry_policy"),
+    *("origin__order", "items__product"),
+)
+
+
+class _Choices(ModelInput):
+    interval = IntervalText()
+    payment_method = Named(PaymentMethod, allow_null=True, required=False)
+    shipping_address = Named(Address, allow_null=True, required=False)
+    billing_address = Named(Address, allow_null=True, required=False)
+    fixed_shipping = Amount(allow_null=True, required=False, help_text="Null charges the shipping method's price.")
+    fixed_tax = Amount(allow_null=True, required=False, help_text="Null works it out.")
+    retry_policy = Named(RetryPolicy, "name", allow_null=True, required=False, help_text="By name.")
+
+
+class NewSubscriptionInput(_Choices):
+    """A source order alone makes a frozen copy of it. With items it is item-based, and may do without the order."""
+
+    source_order = Named(Order, required=False)
+    items = Lines(ItemInput, required=False)
+    customer = Named(Customer, required=False, help_text="Only where there is no source order.")
+    market = Named(Market, required=False, help_text="Only where there is no source order.")
+    activate_by_source_order = serializers.BooleanField(
+        required=False, help_text="For a frozen copy. When false it takes any order, needs `starts_at`, and is a draft."
+    )
+
+    class Meta:
+        model = Subscription
+        fields = ("source_order", "items", "customer", "market", "activate_by_source_order", *EDITABLE)
+
+    def validate(self, given: dict[str, Any]) -> dict[str, Any]:
+        for name in ("items", "customer", "market"):
+            if "source_order" not in given and name not in given:
+                raise serializers.ValidationError({name: ["This is needed where there is no source order."]})
+            if "source_order" in given and name in given and name != "items":
+                raise serializers.ValidationError({name: ["This comes from the source order."]})
+        if "items" in given and "activate_by_source_order" in given:
+            raise serializers.ValidationError({"activate_by_source_order": ["This is only for a frozen copy."]})
+        return given
+
+
+class SubscriptionChangeInput(_Choices):
+    next_date = serializers.DateField(required=False, help_text="Today or later. Later dates count from it.")
+    next_run_at = Instant(required=False, help_text="In place of `next_date`, for intervals counted in hours.")
+
+    class Meta:
+        model = Subscription
+        fields = ("next_date", "next_run_at", *EDITABLE)
+
+    def validate(self, given: dict[str, Any]) -> dict[str, Any]:
+        if "next_run_at" in given:
+            if "next_date" in given:
+                raise serializers.ValidationError({"next_run_at": ["Give this or `next_date`, not both."]})
+            given["next_date"] = given.pop("next_run_at")
+        return given
+
+
+class MailInput(Input):
+    send_email = serializers.BooleanField(default=True, help_text="False keeps the customer from being mailed.")
+
+
+class CancelInput(MailInput):
+    reason = serializers.CharField(max_length=LONGEST_REASON, allow_blank=True, default="")
+
+
+class DeactivateInput(MailInput):
+    until = serializers.DateField(allow_null=True, default=None, help_text="The day on which it resumes by itself.")
+
+
+class RunInput(Input):
+    run_at = Instant(
+        required=False,
+        help_text="The `next_run_at` that you mean. If it has moved since, nothing is done. Without it, a second"
+        " request within 30 seconds counts as a double click.",
+    )
+
+
+class UpcomingOutput(serializers.Serializer[Any]):
+    dates = serializers.ListField(child=serializers.DateTimeField())
+
+
+class LastErrorOutput(serializers.Serializer[Any]):
+    error_class = serializers.ChoiceField(Cause.choices, source="last_error_class")
+    detail = serializers.CharField(source="last_error", help_text="For staff: it may say what customers must not see.")
+
+
+class SubscriptionOutput(Output):
+    customer = id_of("customer")
+    market = id_of("market")
+    currency = serializers.CharField(source="market.currency")
+    source_order = id_of("origin.order", allow_null=True)
+    items = ItemOutput(many=True)
+    interval = IntervalText()
+    payment_method = id_of("payment_method", allow_null=True)
+    shipping_address = id_of("shipping_address", allow_null=True)
+    billing_address = id_of("billing_address", allow_null=True)
+    fixed_shipping = Money("market.currency", allow_null=True)
+    fixed_tax = Money("market.currency", allow_null=True)
+    retry_policy = serializers.CharField(allow_null=True)
+    next_run_at = serializers.DateTimeField(source="shown_next_run_at", allow_null=True)
+    cancel_cause = serializers.ChoiceField(CancelCause.choices, allow_blank=True)
+    last_error = serializers.SerializerMethodField()
+
+    class Meta:
+        model = Subscription
+        fields = (
+            *("id", "kind", "status", "status_reason", "cancel_cause", "customer", "market", "currency"),
+            *("source_order", "is_manual", "items", *EDITABLE),
+            *("next_run_at", "retry_at", "skipped_run_at", "paused_until", "in_flight"),
+            *("last_run_at", "runs_count", "errors_count", "succeeded_on_last_run", "last_error"),
+            *("term_starts_on", "expires_on", "consent_text", "consented_at", "created_at"),
+        )
+
+    @extend_schema_field(LastErrorOutput(allow_null=True))
+    def get_last_error(self, subscription: Subscription) -> dict[str, str] | None:
+        return LastErrorOutput(subscription).data if subscription.last_error_class else None

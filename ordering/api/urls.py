@@ -1,0 +1,42 @@
+from django.urls import path, re_path
+from django.views.generic import RedirectView
+from drf_spectacular.views import SpectacularSwaggerSplitView
+from rest_framework.routers import SimpleRouter
+
+from ordering.api import copies, customers, docs, events, items, markets, orders, payment_methods, products
+from ordering.api.core.errors import no_such_path
+from ordering.api.store import Store
+from ordering.api.subscriptions import Subscriptions
+from ordering.api.webhooks import Webhooks
+
+RESOURCES = {
+    "orders": orders.Orders,
+    "subscriptions": Subscriptions,
+    "subscription-items": items.SubscriptionItems,
+    "order-copies": copies.OrderCopies,
+    "customers": customers.Customers,
+    "addresses": customers.Addresses,
+    "payment-methods": payment_methods.PaymentMethods,
+    "products": products.Products,
+    "stock-locations": products.StockLocations,
+    "markets": markets.Markets,
+    "subscription-models": markets.SubscriptionModels,
+    "intervals": markets.Intervals,
+    "shipping-methods": markets.ShippingMethods,
+    "events": events.Events,
+    "webhooks": Webhooks,
+}
+
+router = SimpleRouter()
+for prefix, resource in RESOURCES.items():
+    router.register(prefix, resource, basename=prefix)
+
+app_name = "api"
+urlpatterns = [
+    path("", RedirectView.as_view(pattern_name="api:docs")),
+    path("schema/", docs.Schema.as_view(), name="schema"),
+    path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api:schema"), name="docs"),
+    path("store/", Store.as_view(), name="store"),
+    *router.urls,
+    re_path("", no_such_path),
+]

@@ -1,0 +1,9 @@
+from celery import shared_task
+from django.utils import timezone
+
+from ordering.api.core.idempotency import forget_old_requests
+
+
+@shared_task(name="ordering.tasks.forget_api_requests")
+def forget_api_requests() -> None:
+    forget_old_requests(now=timezone.now())
