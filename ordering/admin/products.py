@@ -6,6 +6,7 @@ from django.db.models import Count, OuterRef, QuerySet, Subquery, Sum
 from django.http import HttpRequest
 
 from notifications.common.errors import Refused
+from ordering.dashboard.work_list import WorkFilter
 from ordering.models import PoolKey, StockLevel
 from ordering.services.keys import add_pool_keys
 from ordering.services.stock import adjust_stock
@@ -126,7 +127,7 @@ class ProductAdmin(SettingAdmin):
         Column("Stock", _stock),
         Column("Status", lambda product, _: _marks(product)),
     )
-    list_filter = ("is_active", "tracks_stock", "key_source")
+    list_filter = (WorkFilter, "is_active", "tracks_stock", "key_source")
     search_fields = ("name", "sku", "public_id__exact")
     search_help_text = "Name, SKU or ID"
     show_full_result_count = False

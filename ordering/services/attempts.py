@@ -4,11 +4,12 @@ They call gateways, so they must not be used inside a transaction. A decline is 
 that they return.
 """
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from notifications.common.errors import Refused
 from ordering.engine.building import Built, build_orders
-from ordering.engine.claim import attempt_all, open_installments
+from ordering.engine.claim import Owed, attempt_all, open_installments
 from ordering.engine.driving import drive, take_over
 from ordering.engine.jobs import Job, lines_of
 from ordering.engine.starting import new_job, start_jobs
@@ -53,9 +54,15 @@ def retry_now(subscription: Subscription, *, actor: str, now: datetime) -> Attem
     with working(now=now, actor=actor, durable=True) as work:
         subscription = work.lock(subscription)
         installment = check_can_retry(subscription, work.rules, now=now)
-        job = new_job(work, build_orders(work, [(subscription, installment)])[0], Trigger.BY_HAND)
-        start_jobs(work, [job])
+        (job,) = start_retries(work, [(subscription, installment)])
     return _carry_through(job, actor, now)
+
+
+def start_retries(work: Work, owed: Sequence[Owed]) -> list[Job]:
+    """For locked subscriptions that have passed `check_can_retry`. Drive the jobs once this has committed."""
+    jobs = [new_job(work, built, Trigger.BY_HAND) for built in build_orders(work, owed)]
+    start_jobs(work, jobs)
+    return jobs
 
 
 def check_can_retry(subscription: Subscription, rules: Rulebook, *, now: datetime) -> Installment:

@@ -13,6 +13,7 @@ from ordering.admin.order import actions, edits, repeats
 from ordering.admin.panels import subscriptions_panel
 from ordering.admin.search import customers_matching
 from ordering.admin.timeline import timeline, who
+from ordering.dashboard.work_list import WorkFilter
 from ordering.models import Attempt, LicenceKey, Order, OrderCopy, OrderLine
 from ordering.models.orders import NUMBER_PREFIX
 from payments.models import Refund
@@ -61,7 +62,7 @@ _ON_AN_ATTEMPT = (actions.CheckNow, actions.SettleByHand)
 @admin.register(Order)
 class OrderAdmin(OverviewAdmin):
     columns = (cells.ORDER, cells.CUSTOMER, *cells.ORDER_FACTS)
-    list_filter = ("status", named_filter("payment", "payment", _PAYMENTS), "kind")
+    list_filter = (WorkFilter, "status", named_filter("payment", "payment", _PAYMENTS), "kind")
     search_fields = ("public_id",)
     search_help_text = "Number, name, email, ID or reference"
     row_actions = (*_ON_THE_ORDER, *_ON_AN_ATTEMPT, *edits.ALL)

@@ -12,6 +12,8 @@ from ordering.admin.search import customers_matching
 from ordering.admin.subscription import actions, edits
 from ordering.admin.subscription.adding import ChooseCustomer
 from ordering.admin.timeline import timeline
+from ordering.bulk.admin import SUBSCRIPTION_ACTIONS
+from ordering.dashboard.work_list import WorkFilter
 from ordering.models import Attempt, Origin
 from payments.outcomes import Cause
 from subscriptions.admin.shared import (
@@ -51,6 +53,7 @@ _LAST_ERRORS = {cause.value: (cause.label, Q(succeeded_on_last_run=False, last_e
 class SubscriptionAdmin(OverviewAdmin):
     columns = (cells.SUBSCRIPTION, cells.CUSTOMER, *cells.SUBSCRIPTION_FACTS)
     list_filter = (
+        WorkFilter,
         "status",
         named_filter("attention needed", "attention", _NEEDS_ATTENTION),
         named_filter("last error", "error", _LAST_ERRORS),
@@ -60,6 +63,7 @@ class SubscriptionAdmin(OverviewAdmin):
     search_help_text = "Name, email, ID or reference"
     add_action = ChooseCustomer
     row_actions = (*actions.ALL, *edits.ALL)
+    actions = SUBSCRIPTION_ACTIONS
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Subscription]:
         return cells.listed_subscriptions(super().get_queryset(request))

@@ -1,0 +1,1 @@
+"""Changing many subscriptions in the background."""

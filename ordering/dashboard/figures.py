@@ -1,0 +1,114 @@
+"""The home page's figures, as plain JSON. The page itself gives each one's definition."""
+
+from collections import defaultdict
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import BooleanField, Case, Count, DecimalField, Exists, F, OuterRef, Q, Sum, Value, When
+from django.db.models.functions import TruncDate
+
+from ordering.models import Attempt, Order
+from payments.gateways import SANDBOX
+from payments.outcomes import PAYMENT_CAUSES
+from subscriptions.models import CancelCause, Installment, Interval, Status, Subscription, SubscriptionItem
+from subscriptions.rulebook import Rulebook
+from subscriptions.rules.schedule import Cadence, Unit
+
+DAYS = 30
+RUNNING = (Status.ACTIVE, Status.RETRY, Status.PAYMENT_PENDING)
+_MONTH = Cadence(Unit.MONTH).days
+
+# A currency, and whether its money is only the sandbox's. The two are never added together.
+Purse = tuple[str, bool]
+
+
+def is_sandbox(gateway_field: str) -> Case:
+    return Case(When(Q(**{gateway_field: SANDBOX}), then=True), default=False, output_field=BooleanField())
+
+
+def worth_of_items() -> Sum:
+    """Adjustments can bring an order down to nothing, and no further."""
+    total = Sum(F("unit_price") * F("quantity"), output_field=DecimalField())
+    discounted = SubscriptionItem.objects.filter(unit_price__lt=0).values("subscription")
+    totals = SubscriptionItem.objects.filter(subscription__in=discounted).values("subscription").annotate(total=total)
+    free = totals.filter(total__lt=0).values("subscription")
+    return Sum(
+        F("unit_price") * F("quantity"), filter=~Q(subscription__in=free), default=0, output_field=DecimalField()
+    )
+
+
+def figures(rules: Rulebook, now: datetime) -> dict[str, Any]:
+    days = [rules.calendar.day_of(now) - timedelta(days=back) for back in reversed(range(DAYS))]
+    since = rules.calendar.start_of(days[0])
+    running = Subscription.objects.filter(status__in=RUNNING)
+    failed = Attempt.objects.filter(status=Attempt.Status.FAILED, finished_at__gte=since)
+    return {
+        "days": [day.isoformat() for day in days],
+        "recurring": _recurring_revenue(),
+        **running.aggregate(subscribers=Count("customer", distinct=True), subscriptions=Count("pk")),
+        "churn": _churn(since),
+        "collected": _collected(days, rules),
+        "failures": [list(row) for row in failed.values_list("cause").annotate(n=Count("pk")).order_by("-n", "cause")],
+    }
+
+
+def _recurring_revenue() -> list[dict[str, Any]]:
+    per_month = {interval.pk: Decimal(_MONTH / interval.cadence.days) for interval in Interval.objects.all()}
+    rows = (
+        SubscriptionItem.objects.filter(subscription__status__in=RUNNING)
+        .values_list(
+            "subscription__market__currency",
+            is_sandbox("subscription__payment_method__gateway"),
+            "subscription__interval",
+        )
+        .annotate(worth=worth_of_items(), items=Count("pk"))
+        .order_by("-items")
+    )
+    amounts: dict[Purse, Decimal] = defaultdict(Decimal)
+    for currency, sandbox, interval, worth, _ in rows:
+        amounts[currency, sandbox] += worth * per_month[interval]
+    return [
+        {"currency": currency, "sandbox": sandbox, "amount": f"{amount:.6f}"}
+        for (currency, sandbox), amount in sorted(amounts.items(), key=lambda entry: entry[0][1])
+    ]
+
+
+def _churn(since: datetime) -> dict[str, int]:
+    cancelled = Q(status=Status.CANCELLED)
+    lapsed = Q(status=Status.EXPIRED, installment__status=Installment.Status.UNFULFILLED, expires_on__isnull=False)
+    given_up = Q(status=Status.FAILED) | (cancelled & Q(cancel_cause=CancelCause.FAILED))
+    why = Case(
+        When(cancelled & Q(cancel_cause=CancelCause.CHOSEN), then=Value("chosen")),
+        When(Q(status=Status.WITHHELD) | lapsed, then=Value("payment")),
+        When(given_up & Q(installment__last_cause__in=PAYMENT_CAUSES), then=Value("payment")),
+        default=Value("other"),
+    )
+    lost = Q(status__in=(Status.CANCELLED, Status.FAILED, Status.WITHHELD)) | lapsed
+    rows = Subscription.objects.filter(lost, status_changed_at__gte=since).values_list(why).annotate(Count("pk"))
+    return {"chosen": 0, "payment": 0, "other": 0} | dict(rows)
+
+
+def _collected(days: list[date], rules: Rulebook) -> list[dict[str, Any]]:
+    paid = Order.objects.filter(
+        paid_at__gte=rules.calendar.start_of(days[0]),
+        paid_at__lt=rules.calendar.start_of(days[-1] + timedelta(days=1)),
+        subscription__isnull=False,
+        charge__isnull=False,
+        charge__charged_back_at=None,
+    )
+    rows = (
+        paid.annotate(recovered=Exists(Attempt.objects.filter(order=OuterRef("pk"), status=Attempt.Status.FAILED)))
+        .values_list(
+            "currency", is_sandbox("charge__gateway"), TruncDate("paid_at", tzinfo=rules.calendar.zone), "recovered"
+        )
+        .annotate(amount=Sum(F("charge__amount") - F("charge__refunded")), orders=Count("pk"))
+    )
+    purses: dict[Purse, dict[str, Any]] = {}
+    for currency, sandbox, day, recovered, amount, orders in rows:
+        empty = {"orders": 0, "recovered_orders": 0, "first_try": ["0"] * DAYS, "recovered": ["0"] * DAYS}
+        purse = purses.setdefault((currency, sandbox), {"currency": currency, "sandbox": sandbox, **empty})
+        purse["recovered" if recovered else "first_try"][days.index(day)] = str(amount)
+        purse["orders"] += orders
+        purse["recovered_orders"] += orders * recovered
+    return sorted(purses.values(), key=lambda purse: (purse["sandbox"], -purse["orders"]))

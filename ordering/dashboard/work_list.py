@@ -1,0 +1,93 @@
+"""What waits for a person. One condition gives both a row's count and the list that it links to."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Count, Model, OuterRef, Q, QuerySet, Subquery
+from django.db.models.functions import Coalesce
+from django.db.models.lookups import LessThanOrEqual
+from django.http import HttpRequest
+from django.utils import timezone
+
+from notifications import models as outbox
+from ordering.dashboard.figures import DAYS, RUNNING
+from ordering.models import Attempt, LicenceKey, Order, PoolKey
+from subscriptions.admin.shared import list_url
+from subscriptions.models import Installment, Product, Status, Subscription
+from subscriptions.rulebook import Rulebook
+
+_MISSED = Q(installment__status=Installment.Status.MISSED)
+_LEFT_TO_STAFF = Q(installment__status=Installment.Status.DRAFTED) | (
+    Q(installment__status=Installment.Status.FAILED, subscription__status=Status.ACTIVE)
+)
+
+
+@dataclass(frozen=True)
+class Chore:
+    key: str
+    label: str
+    advice: str
+    model: type[Model]
+    condition: Q
+    is_urgent: bool = False
+    # For a list in a lower layer, which cannot have the filter below: the condition is put in the address.
+    is_spelled_out: bool = False
+
+    @property
+    def url(self) -> str:
+        filters: Any = dict(self.condition.children) if self.is_spelled_out else {"work": self.key}  # type: ignore[arg-type]
+        return list_url(self.model, **filters)
+
+
+def chores(rules: Rulebook, now: datetime) -> list[Chore]:
+    today = rules.calendar.day_of(now)
+    waiting = Attempt.objects.filter(check_at__isnull=False, status=Attempt.Status.WAITING)
+    keyless = LicenceKey.objects.filter(due_at__isnull=False, tries__gt=0)
+    free = PoolKey.objects.filter(product=OuterRef("pk"), taken_at=None).values("product").annotate(keys=Count("pk"))
+    few_keys = LessThanOrEqual(Coalesce(Subquery(free.values("keys")), 0), rules.store.low_key_pool)
+    lately = rules.calendar.start_of(today - timedelta(days=DAYS - 1))
+    rows: list[tuple[Any, ...]] = [
+        ("unknown", "Payments with no known outcome", "The gateway or store is still being asked.",
+         Order, Q(pk__in=waiting.values("order")), True),
+        ("set_aside", "Set aside after an error", "Sweeps pass these by until you put them back.",
+         Subscription, Q(set_aside_at__isnull=False), True),
+        ("missed", "Missed orders", "Found too late to order by themselves. Retry or reschedule.",
+         Subscription, Q(status=Status.FAILED) & _MISSED, True),
+        ("keys", "Undelivered licence keys", "These orders are paid, and still have no key.",
+         Order, Q(pk__in=keyless.values("order")), True),
+        ("failed", "Failed subscriptions", "No automatic attempt is left. Retry, reschedule or cancel.",
+         Subscription, Q(status=Status.FAILED) & ~_MISSED, True),
+        ("withheld", "Withheld licences", "The last payment failed. They can still pay by link.",
+         Subscription, Q(status=Status.WITHHELD)),
+        ("by_hand", "Orders to place by hand", "Drafts, and failures that the policy does not retry.",
+         Order, Q(status__in=(Order.Status.DRAFT, Order.Status.PENDING)) & _LEFT_TO_STAFF),
+        ("transfers", "Unpaid transfers", "Mark each one paid when its money arrives.",
+         Order, Q(status=Order.Status.PLACED, paid_at=None, subscription__isnull=False)),
+        ("cards", "Cards about to expire", f"Expired, or expiring within {DAYS} days.",
+         Subscription, Q(status__in=RUNNING, payment_method__expires_on__lte=today + timedelta(days=DAYS))),
+        ("pools", "Key pools running low", "Upload more keys on the product's page.",
+         Product, Q(few_keys, key_source=Product.KeySource.POOL, is_active=True)),
+        ("mail", "Undelivered mail", f"Given up on in the last {DAYS} days.",
+         outbox.Email, Q(status__exact=outbox.Status.FAILED, queued_at__gte=lately.isoformat()), False, True),
+    ]  # fmt: skip
+    return [Chore(*row) for row in rows]
+
+
+def work_counts(rules: Rulebook, now: datetime) -> dict[str, int]:
+    return {chore.key: chore.model._default_manager.filter(chore.condition).count() for chore in chores(rules, now)}
+
+
+class WorkFilter(admin.SimpleListFilter):
+    """It shows only on a list that was reached from the home page."""
+
+    title, parameter_name = "work list", "work"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        known = chores(Rulebook(), timezone.now()) if self.value() else []
+        self.chosen = [chore for chore in known if chore.key == self.value() and chore.model is model_admin.model]
+        return [(chore.key, chore.label) for chore in self.chosen]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return queryset.filter(*(chore.condition for chore in self.chosen))
