@@ -7,6 +7,8 @@ from django_celery_beat import admin as beat_admin  # noqa: F401 (registers what
 from django_celery_beat.models import ClockedSchedule, CrontabSchedule, IntervalSchedule, PeriodicTask, SolarSchedule
 from unfold.admin import ModelAdmin
 
+from config.staff import admin as staff_admin  # noqa: F401
+
 admin.site.unregister([ClockedSchedule, CrontabSchedule, IntervalSchedule, PeriodicTask, SolarSchedule])
 
 

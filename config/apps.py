@@ -12,8 +12,10 @@ class PlatformConfig(AppConfig):
     def ready(self) -> None:
         from config import celery  # noqa: F401
         from config.defaults import create_schedule
+        from config.staff.roles import create_roles
 
         post_migrate.connect(create_schedule, sender=apps.get_app_config("django_celery_beat"))
+        post_migrate.connect(create_roles)
         for setting in ("EXTRA_PAYMENT_GATEWAYS", "EXTRA_STORES"):
             for path in getattr(settings, setting).values():
                 try:

@@ -12,6 +12,7 @@ from config.settings.logs import *
 from config.settings.mail import *
 from config.settings.security import *
 from config.settings.site import *
+from config.settings.staff import *
 from config.settings.stores import *
 from config.settings.workers import *
 

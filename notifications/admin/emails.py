@@ -51,10 +51,6 @@ class EmailAdmin(ResendingAdmin):
     def concerns(self, email: Email) -> str:
         return links_of(email)
 
-    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
-        # Django filters on any column by default, and `context__sign_in_url__startswith` would spell a link out.
-        return lookup.partition("__")[0] in {"status", "kind", "customer", "subscription", "order"}
-
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Email], search_term: str
     ) -> tuple[QuerySet[Email], bool]:

@@ -1,0 +1,1 @@
+"""The admin site: what every one of its pages shares."""

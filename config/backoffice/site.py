@@ -1,0 +1,42 @@
+"""This loads before any admin module can, so it imports the pages only when they are asked for."""
+
+from typing import Any
+
+from django.contrib.admin import ModelAdmin
+from django.http import HttpRequest
+from django.urls import URLPattern, path
+from django.utils import timezone
+from unfold.sites import UnfoldAdminSite
+
+from config.backoffice.lookups import WholeValuesOnly
+from config.staff import two_step
+
+
+class BackOffice(UnfoldAdminSite):
+    index_title = "Home"
+
+    def register(self, model_or_iterable: Any, admin_class: Any = None, **options: Any) -> None:
+        given = admin_class or ModelAdmin
+        guarded = type(given.__name__, (WholeValuesOnly, given), {"__module__": given.__module__})
+        super().register(model_or_iterable, guarded, **options)
+
+    def has_permission(self, request: HttpRequest) -> bool:
+        """A session from before its owner turned on two-step sign-in has to sign in again."""
+        person: Any = request.user
+        if not super().has_permission(request):
+            return False
+        if not hasattr(person, "passed_every_step"):
+            person.passed_every_step = bool(getattr(person, "otp_device", None)) or not two_step.is_on(person)
+        return bool(person.passed_every_step)
+
+    def each_context(self, request: HttpRequest) -> dict[str, Any]:
+        from ordering.dashboard.banners import banners
+
+        return {**super().each_context(request), "banners": lambda: banners(timezone.now())}
+
+    def extra_urls(self) -> list[URLPattern]:
+        from config.staff.views import two_step_page
+        from ordering.dashboard.views import forecast_page, move_page
+
+        pages = {"forecast": forecast_page, "move": move_page, "two_step": two_step_page}
+        return [path(f"{name.replace('_', '-')}/", self.admin_view(view), name=name) for name, view in pages.items()]

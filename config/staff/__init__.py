@@ -1,0 +1,1 @@
+"""Who may use the back office, and how they sign in."""
