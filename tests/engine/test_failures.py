@@ -116,7 +116,8 @@ def test_a_success_from_retry_keeps_the_schedule_and_one_from_failed_restarts_it
 def test_a_missed_order_can_be_placed_by_hand():
     subscription = make_subscription()
     configure(automatic_ordering=False)
-    assert not sweep(later(days=9))
+    sweep(later(days=9))
+    assert fresh(subscription).status == "active"
     configure(automatic_ordering=True)
     sweep(later(days=9))
     assert (fresh(subscription).status_reason[:6], emails(subscription), captured()) == ("Missed", [], [])

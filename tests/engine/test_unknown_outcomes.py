@@ -213,12 +213,15 @@ def test_a_copy_restored_elsewhere_does_nothing_until_the_move_is_confirmed(sett
     assert sweep()["ordered"] == 1
 
 
-def test_a_database_restored_from_before_a_charge_repeats_its_key_and_takes_no_more():
+@pytest.mark.parametrize(("quantity", "alerts"), [(1, 0), (2, 1)])
+def test_a_database_restored_from_before_a_charge_repeats_its_key_and_takes_no_more(quantity, alerts):
     subscription = make_subscription()
     backup = transaction.savepoint()
     sweep()
     gateways_ledger = SandboxCharge.objects.get()
     transaction.savepoint_rollback(backup)
     gateways_ledger.save(force_insert=True)
+    subscription.items.update(quantity=quantity)
     sweep(later(hours=5))
+    assert len(events(subscription, "staff.alerted")) == alerts
     assert (subscription.orders.get().status, captured()) == ("placed", ["30"])

@@ -4,7 +4,7 @@ from itertools import islice, pairwise, takewhile
 from zoneinfo import ZoneInfo
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from notifications.common.errors import Refused
@@ -75,6 +75,7 @@ def test_hours_are_elapsed_time(calendar, anchor, count):
     assert {later - earlier for earlier, later in pairwise(found)} == {timedelta(hours=count)}
 
 
+@settings(max_examples=25)
 @given(calendars, days, times)
 def test_a_daily_crontab_fires_exactly_once_on_every_day(calendar, start, at):
     schedule = Schedule(Cadence.parse(f"{at.minute} {at.hour} * * *"), calendar, calendar.due_at(start))

@@ -1,0 +1,30 @@
+import json
+
+import pytest
+from django.core.management import CommandError, call_command
+
+from notifications.models import Email
+from tests.engine.helpers import answer
+from tests.factories import configure, make_subscription
+
+
+def test_it_counts_what_it_did_at_the_stores_time(settings, capsys):
+    settings.ALLOW_TIME_TRAVEL = True
+    configure(time_zone="America/New_York")
+    make_subscription()
+    make_subscription(token="tok_soft_decline")
+    answer(make_subscription(), "lost_reply")
+    for when in ("2027-07-12T06:00Z", "2027-07-12T06:00"):
+        call_command("sweep", "--only", "orders", "--at", when, "--json")
+    early, due = map(json.loads, capsys.readouterr().out.splitlines())
+    assert [(line["ordered"], line["failed"], line["unresolved"]) for line in (early, due)] == [(0, 0, 0), (1, 1, 1)]
+    assert set(Email.objects.values_list("status", flat=True)) == {"queued"}
+
+
+def test_time_travel_must_be_allowed_and_readable(settings):
+    settings.ALLOW_TIME_TRAVEL = False
+    with pytest.raises(CommandError, match="ALLOW_TIME_TRAVEL"):
+        call_command("sweep", "--at", "2030-01-01")
+    settings.ALLOW_TIME_TRAVEL = True
+    with pytest.raises(CommandError, match="“tomorrow” is not"):
+        call_command("sweep", "--at", "tomorrow")
