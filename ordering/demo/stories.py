@@ -6,7 +6,7 @@ from random import Random
 
 from ordering.demo.catalogue import BUNDLE, GOODS, MONTHLY_LICENCE, SOLD_OUT, YEARLY_LICENCE
 
-HISTORY_DAYS = 150
+HISTORY_DAYS = 125
 _FIRST_NAMES = (
     "Ada Bruno Chen Dalia Emil Farah Greta Hugo Imani Jonas Kenji Lucía Mateo Nia Omar Priya Rosa Sven Tariq Zoë"
 )
@@ -29,21 +29,21 @@ class Story:
 
 # Between them these reach every status, and leave some orders due at the start.
 CAST = (
-    Story(140, BUNDLE, twists=((95, "skip"), (52, "soft_decline"), (47, "new_card"))),
+    Story(124, BUNDLE, twists=((100, "skip"), (40, "soft_decline"), (27, "new_card"))),
     Story(3, is_placed=False),
     Story(71, interval="weekly", twists=((3, "soft_decline"),)),
     Story(100, twists=((20, "hard_decline"),)),
     Story(65, "TEA-GREEN", twists=((10, "authentication_required"),)),
     Story(90, "COF-DECAF", twists=((12, "pause"),)),
     Story(120, "TEA-BLACK", twists=((25, "cancel"),)),
-    Story(130, twists=((100, "end"),)),
+    Story(115, twists=((100, "end"),)),
     Story(66, SOLD_OUT),
     Story(40, quantity=6, currency="EUR", gateway="wire"),
     Story(80, card_months_left=0, twists=((8, "refund"),)),
     Story(110, MONTHLY_LICENCE),
     Story(25, MONTHLY_LICENCE),
     Story(50, MONTHLY_LICENCE, twists=((45, "expired_card"),)),
-    Story(145, MONTHLY_LICENCE, twists=((140, "hard_decline"),)),
+    Story(123, MONTHLY_LICENCE, twists=((120, "hard_decline"),)),
     Story(60, YEARLY_LICENCE, twists=((30, "cancel"),)),
     Story(2, YEARLY_LICENCE, is_placed=False),
     *(Story(days_ago, "TEA-GREEN", "weekly") for days_ago in (7, 14, 21)),

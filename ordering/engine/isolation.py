@@ -24,14 +24,14 @@ def in_halves(
     try:
         return step(things)
     except Exception as error:
-        if len(things) > 1:
-            middle = len(things) // 2
-            return in_halves(things[:middle], step, give_up_on) + in_halves(things[middle:], step, give_up_on)
-        # A database that is down is nobody's fault.
-        if not things or isinstance(error, OperationalError | InterfaceError):
-            raise
-        give_up_on(things[0], error)
-        return []
+        if len(things) <= 1:
+            # A database that is down is nobody's fault.
+            if not things or isinstance(error, OperationalError | InterfaceError):
+                raise
+            give_up_on(things[0], error)
+            return []
+    middle = len(things) // 2
+    return in_halves(things[:middle], step, give_up_on) + in_halves(things[middle:], step, give_up_on)
 
 
 def set_aside(subscription_id: int | None, error: Exception, *, now: datetime) -> None:

@@ -79,6 +79,7 @@ class Stages:
     def _after_payment(self, job: Job, answer: Answer) -> None:
         attempt, charge, outcome = job.attempt, job.charge, answer.outcome
         if outcome in (Outcome.CAPTURED, Outcome.AUTHORIZED):
+            self._check_amount(job, answer)
             self._after_money(job)
         elif outcome is Outcome.FAILED:
             self._count_decline(job, answer)
@@ -97,6 +98,15 @@ class Stages:
             self._fail(job, Answer(outcome=Outcome.FAILED, cause=Cause.AUTHENTICATION_REQUIRED, message=message))
         else:
             self._wait(job, answer)
+
+    def _check_amount(self, job: Job, answer: Answer) -> None:
+        """A gateway that replays a key from before a restore can hold another sum than today's order."""
+        held, order = answer.amount if isinstance(answer, ChargeAnswer) else None, job.order
+        if held is not None and held != order.total:
+            detail = (
+                f"It holds {money.display(held, order.currency)}, not {money.display(order.total, order.currency)}."
+            )
+            self.work.news.alert_staff(f"The gateway has another amount for order {order}", order.about, detail)
 
     def _after_money(self, job: Job) -> None:
         if job.order.market.has_outside_store:

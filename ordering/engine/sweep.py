@@ -45,51 +45,52 @@ class Sweep:
         self.orders()
         run_due_copies(self.clock)
         self.renewals()
-        self.upkeep()
 
     def orders(self) -> None:
         """Deliveries that are due, after asking about every attempt whose outcome is unknown."""
-        while self._store("orders") and (jobs := self._due_look_ups()):
-            self._count(drive(jobs, actor=ACTOR, clock=self.clock))
-        self._order_due(Kind.DELIVERY, "orders")
+        self._run("orders", self._look_up, partial(self._order, Kind.DELIVERY))
 
     def renewals(self) -> None:
-        self._order_due(Kind.LICENCE, "renewals")
-        while self._store("renewals") and deliver_due_keys(now=self.clock()):
-            pass
+        self._run("renewals", partial(self._order, Kind.LICENCE), lambda _: deliver_due_keys(now=self.clock()))
 
     def upkeep(self) -> None:
-        while self._store("upkeep") and self._on_locked_batch(due_for_upkeep(self.clock()), _keep_up) is not None:
-            pass
-        if self._store("upkeep"):
-            apply_store_reports(now=self.clock())
-        while self._store("upkeep") and send_due_refunds(now=self.clock()):
-            pass
-        if self._store("upkeep"):
-            apply_waiting_reversals(now=self.clock())
+        self._run(
+            "upkeep",
+            lambda _: self._on_locked_batch(due_for_upkeep(self.clock()), _keep_up) is not None,
+            lambda _: apply_store_reports(now=self.clock()),
+            lambda _: send_due_refunds(now=self.clock()),
+            lambda _: apply_waiting_reversals(now=self.clock()),
+        )
 
-    def _order_due(self, kind: Kind, name: str) -> None:
-        while (store := self._store(name)) and store.automatic_ordering:
-            jobs = self._on_locked_batch(due_subscriptions(kind, self.clock()), claim)
-            if jobs is None:
-                return
-            self._count(drive(jobs, actor=ACTOR, clock=self.clock))
+    def _run(self, name: str, *steps: Callable[[StoreConfiguration], object]) -> None:
+        """Repeat each step until it finds nothing to do. A switch in the store takes effect at the next batch."""
+        store = self._beat(name)
+        for step in steps:
+            while not store.is_on_hold and step(store):
+                store = self._beat(name)
 
-    def _store(self, name: str) -> StoreConfiguration | None:
-        """Asked before every batch, so that a switch takes effect mid-sweep. None while a restored copy is on hold."""
+    def _beat(self, name: str) -> StoreConfiguration:
         Heartbeat.beat(name, self.clock())
-        store = StoreConfiguration.load()
-        return None if store.is_on_hold else store
+        return StoreConfiguration.load()
 
-    def _due_look_ups(self) -> list[Job]:
+    def _look_up(self, store: StoreConfiguration) -> bool:
         now = self.clock()
         due = Attempt.objects.filter(check_at__lte=now).order_by("check_at")
-        return take_over(due[: settings.SWEEP_BATCH_SIZE], now=now, is_check=True)
+        jobs = take_over(due[: settings.SWEEP_BATCH_SIZE], now=now, is_check=True) if due.exists() else []
+        self._carry_through(jobs)
+        return bool(jobs)
+
+    def _order(self, kind: Kind, store: StoreConfiguration) -> bool:
+        jobs = self._on_locked_batch(due_subscriptions(kind, self.clock()), claim) if store.automatic_ordering else None
+        self._carry_through(jobs or [])
+        return jobs is not None
 
     def _on_locked_batch(
         self, due: QuerySet[Subscription], step: Callable[[Work, Sequence[Subscription]], list[Job]]
     ) -> list[Job] | None:
         """None once nothing is due."""
+        if not due.exists():
+            return None
         now, locked = self.clock(), list[Subscription]()
 
         def run(rows: QuerySet[Subscription]) -> list[Job]:
@@ -105,7 +106,10 @@ class Sweep:
             return in_halves(ids, lambda part: run(due.filter(pk__in=part)), partial(set_aside, now=now))
         return jobs if locked else None
 
-    def _count(self, jobs: Sequence[Job]) -> None:
+    def _carry_through(self, jobs: Sequence[Job]) -> None:
+        if not jobs:
+            return
+        jobs = drive(jobs, actor=ACTOR, clock=self.clock)
         self.tally["ordered"] += sum(job.order.status == Order.Status.PLACED for job in jobs)
         self.tally["failed"] += sum(job.attempt.status == Attempt.Status.FAILED for job in jobs)
         self.on_batch(len(jobs))
