@@ -21,7 +21,8 @@ def keep(data_dir: Path, uid: int, gid: int, command: list[str]) -> int:
         with suppress(subprocess.TimeoutExpired):
             return server.wait(timeout=1)
         try:
-            with locks.in_control(data_dir):
+            # Never wait here: a server that died meanwhile cannot be replaced until we have reaped it.
+            with suppress(BlockingIOError), locks.in_control(data_dir, wait=False):
                 if not locks.is_held(data_dir / locks.USERS):
                     server.send_signal(signal.SIGINT)
                     server.wait()

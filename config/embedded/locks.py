@@ -22,9 +22,9 @@ def take(file: Path, how: int) -> int:
 
 
 @contextmanager
-def in_control(data_dir: Path) -> Iterator[None]:
+def in_control(data_dir: Path, *, wait: bool = True) -> Iterator[None]:
     """Only one process at a time joins, leaves, starts or stops the server."""
-    descriptor = take(data_dir / CONTROL, fcntl.LOCK_EX)
+    descriptor = take(data_dir / CONTROL, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
     try:
         yield
     finally:

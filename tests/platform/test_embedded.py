@@ -23,7 +23,7 @@ from config.embedded.server import Server
 server = Server(pathlib.Path(sys.argv[1]), durable=True)
 for sql in sys.stdin:
     server.join()
-    with psycopg.connect(host=str(server.socket_folder), user="postgres", dbname="standing_order") as db:
+    with psycopg.connect(host=str(server.socket_folder), user="postgres", dbname="standing_order", autocommit=True) as db:
         print(db.execute(sql).fetchone()[0], flush=True)
 """
 
@@ -71,8 +71,9 @@ def test_a_killed_server_comes_back_and_a_killed_user_does_not_leave_it_running(
     user = start_user(data_dir)
     assert ask(user, "SELECT 1") == "1"
     server = postmaster(data_dir)
+    family = [server, *server.children()]
     server.kill()
-    wait_for(lambda: has_ended(server))
+    wait_for(lambda: all(map(has_ended, family)))
     assert ask(user, "SELECT 2") == "2"
 
     server = postmaster(data_dir)

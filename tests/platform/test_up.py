@@ -58,7 +58,9 @@ def test_up_lets_the_admin_in_orders_and_mails_by_itself_and_stops_whole(shared_
             assert browser.get("/static/admin/css/base.css").status_code == 200
         assert "already running" in refusal(manage("up", f"--port={free_port()}", env=env))
 
-        wait_for(Email.objects.filter(subscription=subscription.public_id, kind="order_placed", status="kept").exists)
+        mail = Email.objects.filter(subscription=subscription.public_id, kind="order_placed", status="kept")
+        wait_for(lambda: mail.exists() or up.poll() is not None)
+        assert up.poll() is None, log.read_text()
         assert Charge.objects.filter(status="captured").count() == 1
 
         up.send_signal(signal.SIGINT)
