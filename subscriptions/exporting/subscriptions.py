@@ -157,8 +157,8 @@ def _addresses(subscription: Subscription) -> Cells:
         cells |= shipping.as_dict()
         name = cells.pop("name", None)
         cells["shipping_name"] = None if name == subscription.customer.name else name
-    if billing and billing != shipping:
-        parts = {"name": subscription.customer.name} | billing.as_dict()
+    named = {"name": subscription.customer.name}
+    if billing and (parts := named | billing.as_dict()) != (shipping and named | shipping.as_dict()):
         cells |= {f"billing_{part}": text for part, text in parts.items()}
     return cells
 

@@ -50,6 +50,8 @@ def read_date(text: str, order: str) -> When | None:
         raise Refused(f"“{text}” is not a date such as 2030-01-31.")
     if order and order not in found:
         raise Refused(f"“{text}” is not a date with the {order.replace('-', ' ')}, as the others are.")
+    if not order and len(set(found.values())) > 1:
+        raise Refused(f"“{text}” could be more than one day: write it as 2030-01-31.")
     return found[order] if order else next(iter(found.values()))
 
 
@@ -63,7 +65,7 @@ def read_card_expiry(text: str) -> date | None:
     with suppress(ValueError):
         if len(words) == 2:
             month, year = numbers[::-1] if numbers[0] > 12 or words[1] in _months() else numbers
-            if 20 <= year < 100 or 2000 <= year < 2100:
+            if 12 < year < 100 or 2000 <= year < 2100:
                 return last_day_of_month(2000 + year % 100, month)
         days = list(readings(text).values())
         firsts = [day for day in days if day.day == 1] or days

@@ -18,12 +18,27 @@ _MARKS = (
 )
 # The letters beyond ASCII that one language uses. The right code page keeps each word within one of these.
 _ALPHABETS = {
-    "cp1252": ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúüºª", "áàâãçéêíóôõúºª", "àèéìòù", "åäöé", "æøåé", "áðéíóúýþæö"),
+    "cp1252": ("àâçéèêëîïôœùûüÿäöß", "áéíñóúüºª", "áàâãçéêíóôõúºª", "àèéìòù", "åäöé", "æøåé", "áðéíóúýþæö"),
     "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž", "äöüßé"),
     "cp1254": ("çğıi̇öşüâ", "äöüßé"),
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
 }
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+# Codes that are also those of American states are left out.
+_COUNTRIES = {
+    "cp1252": "AT BE BR CH DK ES FI FR GB IE IS IT MX NL NO PT SE US",
+    "cp1250": "BA CZ HR HU PL RO SI SK",
+    "cp1254": "TR",
+    "cp1257": "EE LT LV",
+    "cp1251": "BG BY KZ RU UA",
+    "cp1253": "CY GR",
+    "cp1256": "AE EG",
+    "cp874": "TH",
+    "cp932": "JP",
+    "gbk": "CN",
+    "cp949": "KR",
+    "cp950": "HK TW",
+}
+_TWO_CAPITALS = re.compile(rb"(?<![^,;|\t\"])[A-Z]{2}(?![^,;|\t\"])")
 _FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*")
 _PUNCTUATION = re.compile(r"[\s‘’‚“”„–—…«»°·®©™×´]|^[€£¥](?![^\W\d])|(?<![^\W\d])[€£¥]$")
 _SAMPLE = 2_000_000
@@ -89,12 +104,19 @@ def _damaged(content: bytes, position: int, encoding: str) -> Refused:
 def _code_page(sample: bytes) -> str:
     words = [word for word, _ in Counter(_FOREIGN_WORD.findall(sample)).most_common(500)]
     fits = {name: sum(_is_a_word(word, name) for word in words) / len(words) for name in _ALPHABETS if words}
-    best = max(fits, key=lambda name: fits[name], default="")
+    countries = Counter(
+        cell.decode() for line in sample.splitlines() if not line.isascii() for cell in _TWO_CAPITALS.findall(line)
+    )
+    locals_of = {name: sum(countries[code] for code in codes.split()) for name, codes in _COUNTRIES.items()}
+    # Kučera and Kuèera are both possible names, so the countries of their rows decide.
+    best = max(fits, key=lambda name: (fits[name], locals_of[name]), default="")
     if best and fits[best] >= 0.8:
         return best
-    matches = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS)
-    match = matches.best()
-    return match.encoding if match and (len(matches) == 1 or match.coherence >= 0.5) else ""
+    others = [name for name in _COUNTRIES if name not in _ALPHABETS]
+    if len(named := [name for name in others if locals_of[name]]) == 1:
+        return named[0]
+    match = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=[*others, "cp1255"]).best()
+    return match.encoding if match and len(words) >= 20 and match.coherence >= 0.5 else ""
 
 
 def _is_a_word(raw: bytes, code_page: str) -> bool:

@@ -66,7 +66,7 @@ def readings(content: bytes, encoding: str = "") -> list[Reading]:
     if content.startswith(b"PK\x03\x04"):
         return _sheets(content)
     content, code_page = decode(content, encoding)
-    check_rows(max(content.count(b"\n"), content.count(b"\r")))
+    check_rows(max(content.count(b"\n"), content.count(b"\r")) + (not content.endswith((b"\n", b"\r"))))
     declared = _SEPARATOR_LINE.match(content)
     separators = declared[1].decode() if declared else ",;\t|"
     return [Reading(partial(_text_rows, content, separator), code_page=code_page) for separator in separators]
@@ -117,7 +117,7 @@ def _cell_text(cell: Any) -> str:
     value = cell.value
     if value is None or isinstance(value, str):
         return value or ""
-    if isinstance(value, datetime) and value.time() == time.min:
+    if isinstance(value, datetime) and value.time() == time.min and "h" not in cell.number_format.lower():
         value = value.date()
     if isinstance(value, date | time):
         return value.isoformat()

@@ -10,6 +10,7 @@ from django.db.models import Q
 from notifications.common.errors import Refused
 from payments import money
 from payments.models import PaymentMethod
+from subscriptions.importing import notes
 from subscriptions.importing.entries import Entry, adjustment
 from subscriptions.importing.records import Catalogue, People
 from subscriptions.importing.report import Report
@@ -68,6 +69,7 @@ class _Importer:
         today = self.rules.calendar.day_of(now)
         self.report = Report(source.format.label, len(source.table), max(today, source.choices.cut_over or today))
         self.new_emails: set[str] = set()
+        self.gateways: set[str] = set()
 
     @property
     def is_writing(self) -> bool:
@@ -100,19 +102,8 @@ class _Importer:
         report, source, moved = self.report, self.source, self.timing.moved
         report.is_saved, report.new_customers = self.is_writing, len(self.new_emails)
         report.problems.sort(key=lambda problem: (problem.is_warning, problem.row))
-        if source.table.code_page:
-            report.notes.append(
-                f"The file is not Unicode, and was read as {source.table.code_page}: check its accents."
-            )
-        if source.unused_columns:
-            report.notes.append(f"Columns not used: {', '.join(source.unused_columns)}.")
-        if moved["cut_over"]:
-            report.notes.append(
-                f"Due before the cut-over, and left to the old system until then: {moved['cut_over']:,}."
-            )
-        if moved["overdue"]:
-            outcome = {"": "paused", "next": "moved to their next date", "today": "due today"}[source.choices.overdue]
-            report.notes.append(f"Overdue, and so {outcome}: {moved['overdue']:,}.")
+        report.notes = [*notes.on_the_file(source), *notes.on_dates(moved, source.choices)]
+        report.notes += notes.on_gateways(self.gateways)
         if report.is_saved and report.subscriptions >= BATCH:
             _refresh_statistics()
         return report
@@ -161,6 +152,9 @@ class _Importer:
         self.timing.place(work, subscription, entry, row)
         add_subscription(work, subscription, items)
         people.keep(customer)
+        if subscription.payment_method and not subscription.has_ended:
+            self.gateways.add(subscription.payment_method.gateway)
+            _warn_of_failures(subscription.payment_method, items, row)
         if customer.pk is None:
             self.new_emails.add(customer.email)
         for item in items:
@@ -190,6 +184,14 @@ class _Importer:
                 )
             )
         return items
+
+
+def _warn_of_failures(method: PaymentMethod, items: list[SubscriptionItem], row: Row) -> None:
+    if method.removed_at or method.blocked_at:
+        row.warn("", "Its payment method is deleted or blocked, so its orders will fail.")
+    for item in items:
+        if item.product and not item.product.is_active:
+            row.warn("", f"The product {item.product.sku} is not active here, so its orders will fail.")
 
 
 def _owners_by_id(entries: list[Entry]) -> dict[str, str]:

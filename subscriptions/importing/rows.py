@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from typing import Any, TypeVar
 
@@ -102,9 +102,12 @@ class Row:
     def when(self, field: str) -> dates.When | None:
         """A day, or an instant if the cell has a time."""
         when = self.read(field, dates.read_date, self.spelling.date_orders.get(field, ""))
-        if isinstance(when, datetime) and when.tzinfo is None:
-            return when.replace(tzinfo=UTC) if self.spelling.times_are_utc else self.spelling.calendar.instant(when)
-        return when
+        if not isinstance(when, datetime) or when.tzinfo:
+            return when
+        if self.spelling.times_are_utc:
+            return when.replace(tzinfo=UTC)
+        # Spreadsheets and databases write a plain day as its midnight.
+        return when.date() if when.time() == time.min else self.spelling.calendar.instant(when)
 
     def day(self, field: str) -> date | None:
         return self.day_of(when) if (when := self.when(field)) else None

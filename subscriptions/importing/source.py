@@ -15,6 +15,7 @@ from subscriptions.importing.mapping import Holds, check_fields, check_no_twins,
 from subscriptions.importing.people import people_by_id
 from subscriptions.importing.rows import Row, Spelling
 from subscriptions.importing.table import Table, read_table
+from subscriptions.importing.values import without_point
 from subscriptions.rules.schedule import Calendar
 
 
@@ -106,7 +107,7 @@ class Source:
         table, fields, id_index = self.table, list(self.mapping.items()), self.mapping.get(self.format.id_field)
         numbers: dict[str | int, list[int]] = {}
         for number, cells in table:
-            numbers.setdefault((id_index is not None and cells[id_index]) or number, []).append(number)
+            numbers.setdefault((id_index is not None and without_point(cells[id_index])) or number, []).append(number)
         for group in numbers.values():
             rows = []
             for number in group:

@@ -32,6 +32,7 @@ class Table:
     sheet: str = ""
     code_page: str = ""
     faults: dict[int, str] = field(default_factory=dict)  # By row: why its cells cannot be trusted.
+    passed_over: list[int] = field(default_factory=list)  # Rows that hold no data, such as totals.
     # One string for each row takes a sixth of the memory that one for each cell would.
     _rows: dict[int, str] = field(default_factory=dict)
 
@@ -66,13 +67,20 @@ class Table:
 
     def pack(self) -> bytes:
         """For keeping until the import is confirmed. Nothing else of the file is kept."""
-        parts = [self.headings, self.sheet, self.code_page, list(self.faults.items()), list(self._rows.items())]
+        parts = [
+            self.headings,
+            self.sheet,
+            self.code_page,
+            [*self.faults.items()],
+            self.passed_over,
+            [*self._rows.items()],
+        ]
         return zlib.compress(json.dumps(parts).encode(), 1)
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Table":
-        headings, sheet, code_page, faults, rows = json.loads(zlib.decompress(packed))
-        return cls(headings, sheet, code_page, dict(faults), dict(rows))
+        headings, sheet, code_page, faults, passed_over, rows = json.loads(zlib.decompress(packed))
+        return cls(headings, sheet, code_page, dict(faults), passed_over, dict(rows))
 
     def name_of(self, index: int) -> str:
         return self.headings[index] or f"#{index + 1}"
@@ -90,7 +98,11 @@ def read_table(content: bytes, known: Collection[str], *, encoding: str = "", sh
     table, short, last = Table(headings, reading.sheet, reading.code_page), [], 0
     for number, cells in rows:
         files.check_rows(number)
-        if any(cells) and cells[: len(headings)] != headings and not _is_a_total(cells):
+        if not any(cells):
+            continue
+        if cells[: len(headings)] == headings or _is_decoration(cells, is_first=number == heading_row + 1):
+            table.passed_over.append(number)
+        else:
             table.add(last := number, cells)
             if len(cells) < len(headings):
                 short.append(number)
@@ -139,7 +151,11 @@ def _cleaned(cells: list[str]) -> list[str]:
     return list(map(unescape, cells)) if "'" in whole or '="' in whole else cells
 
 
-def _is_a_total(cells: list[str]) -> bool:
-    label = next(filter(None, cells))
-    is_labelled = label.lower().rstrip(":") in ("total", "totals", "grand total", "sum")
-    return is_labelled and not any("@" in cell for cell in cells)
+def _is_decoration(cells: list[str], *, is_first: bool) -> bool:
+    """A line of totals, a ruled line, or units or a second heading under the first. None has an email address."""
+    whole = "".join(cells)
+    if "@" in whole:
+        return False
+    if not any(map(str.isdigit if is_first else str.isalnum, whole)):
+        return True
+    return next(filter(None, cells)).lower().rstrip(":") in ("total", "totals", "grand total", "sum")

@@ -4,6 +4,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache, lru_cache
 from typing import TypeVar
 
@@ -101,7 +102,12 @@ def read_identifier(text: str) -> str:
         raise Refused(f"A spreadsheet has rounded this to “{text}”: export it again, with the column as text.")
     if re.fullmatch(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)", text):
         raise Refused(f"“{text}” is a spreadsheet's error, and not a value.")
-    return text.partition(".")[0] if re.fullmatch(r"\d+\.0", text) else text
+    return without_point(text)
+
+
+def without_point(text: str) -> str:
+    """Some programs write a column of whole numbers as 1001.0. A short one may well be a version."""
+    return text[:-2] if text.endswith(".0") and len(text) > 4 and text[:-2].isdecimal() else text
 
 
 def bare_id(text: str) -> str:
@@ -110,15 +116,13 @@ def bare_id(text: str) -> str:
 
 
 def read_options(text: str) -> dict[str, str]:
-    try:
+    with suppress(ValueError, RecursionError):
         options = json.loads(text)
-    except (ValueError, RecursionError):
-        options = None
-    if not isinstance(options, dict) or re.search(
-        r"\\u(0000|d[89a-f])|NaN|Infinity", json.dumps(options, ensure_ascii=False)
-    ):
-        raise Refused('Options are written as JSON, such as {"grind": "fine"}.')
-    return options
+        # PostgreSQL stores no NUL, NaN or half of a surrogate pair.
+        storable = json.dumps(options, ensure_ascii=False, allow_nan=False).encode()
+        if isinstance(options, dict) and rb"\u0000" not in storable:
+            return options
+    raise Refused('Options are written as JSON, such as {"grind": "fine"}.')
 
 
 def read_country(text: str) -> str:

@@ -5,12 +5,15 @@ import io
 from pathlib import Path
 
 from django.core.management import call_command
+from django.db import transaction
 
+from ordering.models import Order
 from subscriptions.importing.choices import Choices
 from subscriptions.importing.importer import import_source
 from subscriptions.importing.people import customers_table
 from subscriptions.importing.source import Source, open_table
-from tests.factories import at
+from subscriptions.models import StoreConfiguration
+from tests.factories import at, sweep_until
 
 SAMPLES = Path(__file__).parent / "samples"
 SAMPLE = (SAMPLES / "subscriptions.csv").read_text()
@@ -52,3 +55,20 @@ def export():
 
 def exported(column):
     return [row.get(column) for row in csv.DictReader(io.StringIO(export()))]
+
+
+def export_after(content, **choices):
+    """What a store that is otherwise empty would export. It is left empty again."""
+    with transaction.atomic():
+        assert errors(run(content, **choices)) == []
+        text = export()
+        transaction.set_rollback(True)
+    return text
+
+
+def bills(until):
+    """Each order that sweeps place by then, as id, day and total."""
+    sweep_until(until)
+    zone = StoreConfiguration.load().calendar.zone
+    placed = Order.objects.exclude(placed_at=None).order_by("placed_at", "subscription")
+    return [(str(order.subscription), str(order.placed_at.astimezone(zone).date()), order.total) for order in placed]

@@ -1,5 +1,5 @@
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 from payments.gateways import WIRE
@@ -9,6 +9,7 @@ from subscriptions.importing.entries import Entry, Payment, Person
 from subscriptions.importing.mapping import Column, Holds
 from subscriptions.importing.rows import Row
 from subscriptions.importing.survey import CardNumbers
+from subscriptions.importing.table import plain_word
 from subscriptions.models import Status
 from subscriptions.rules.schedule import Cadence
 
@@ -18,6 +19,17 @@ PAYMENT_COLUMNS = {
     "gateway_customer": Column(Holds.IDENTIFIER, ("gateway_customer_id",)),
     "payment_token": Column(Holds.IDENTIFIER, ("token", "payment_method_id")),
     "card_expires": Column(also=("card_expiry", "card_expiration")),
+}
+
+
+_READERS: dict[str, Callable[[str], object]] = {
+    "email": values.read_email,
+    "currency": values.read_currency,
+    "interval": values.read_interval,
+    "status": values.read_status,
+    "gateway": values.read_gateway,
+    "card_expires": dates.read_card_expiry,
+    "country": values.read_country,
 }
 
 
@@ -87,14 +99,14 @@ def check_rows_agree(rows: list[Row], columns: Mapping[str, Column]) -> None:
 
 
 def _meaning(row: Row, field: str, column: Column) -> object:
-    scratch = Row(row.number, row.cells, row.spelling)
-    readers = {"country": values.read_country, "interval": values.read_interval, "status": values.read_status}
+    """What a cell says, however it is spelt."""
+    scratch, text = Row(row.number, row.cells, row.spelling), row.cells[field]
+    if column.holds is Holds.IDENTIFIER:
+        return scratch.identifier(field) or text
     if column.holds is Holds.DATE:
         meaning: object = scratch.when(field)
     elif column.holds is Holds.AMOUNT:
         meaning = scratch.amount(field, "", signed=True)
-    elif column.holds is Holds.IDENTIFIER:
-        meaning = row.cells[field]
     else:
-        meaning = scratch.read(field, readers[field]) if field in readers else None
-    return meaning or "".join(row.cells[field].casefold().split()).lstrip("0")
+        meaning = scratch.read(field, _READERS[field]) if field in _READERS else plain_word(text).lstrip("0")
+    return text if scratch.is_bad else meaning

@@ -149,11 +149,11 @@ def _lines(row: Row, currency: str) -> list[Line]:
         row.amount("discount", currency, signed=True),
     )
     options = row.read("options", values.read_options) or {}
-    if row.is_bad or not (currency and quantity):
-        return []
     sku = "" if is_adjustment else sku or slugify(name, allow_unicode=True)[:100] or name[:100]
-    line = Line(name, price or money.ZERO, quantity, sku, options=options)
-    lines = [line] if total is None else lines_for_total(line, total, currency)
+    line = Line(name, price or money.ZERO, quantity or 1, sku, options=options)
+    if currency and price and total and abs(price - total / line.quantity) > money.from_minor(1, currency):
+        row.warn("line_total", f"It is not {line.quantity} times {price}. The total is what will be billed.")
+    lines = [line] if total is None or not currency else lines_for_total(line, total, currency)
     return lines + adjustment("Discount", -abs(discount) if discount else None)
 
 

@@ -117,7 +117,9 @@ class WooCommerce(Format):
             # With an end and no next payment, it is paid up: its next date is past its last day.
             entry.next_order = next_order or end
             entry.ends_on = _last_day_to_order(row, next_order, end)
-        if entry.next_order and started_on:
+        if entry.next_order is None:
+            entry.anchor_on = started_on
+        elif started_on:
             day = row.day_of(entry.next_order)
             if started_on.day > day.day == monthrange(day.year, day.month)[1]:
                 entry.anchor_on = anchor_for(day, started_on.day, cadence)
