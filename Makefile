@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 EXTRAS := adyen,braintree,redis,stripe
 UP := exec $(BIN)/python manage.py up $(if $(PORT),--port $(PORT))
 
-.PHONY: install demo run test lint
+.PHONY: install demo run test benchmark lint
 
 install: .venv/tools-installed
 
@@ -19,6 +19,9 @@ run: .venv/product-installed
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+benchmark: install
+	$(BIN)/python -m tests.benchmark $(ARGS)
 
 # These checks load Django, so they get a data folder apart from the merchant's own.
 lint: export DATA_DIR := /tmp/standing-order-lint-$(shell id -u)

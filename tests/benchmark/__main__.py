@@ -1,0 +1,97 @@
+import argparse
+import json
+import os
+import subprocess
+from contextlib import nullcontext
+from datetime import timedelta
+from statistics import median
+
+from tests.benchmark.far_side import mail_server, slow_gateway
+from tests.benchmark.shop import TOMORROW, new_shop
+
+GATEWAY_DELAY, CALLS_AT_ONCE = 0.3, 32
+
+
+def sweep_rate(shop, count, workers=1):
+    """From the start of the sweep to its end, as the command reports it."""
+    shop.settle()
+    runs = [shop.finish(started) for started in [shop.start_sweep() for _ in range(workers)]]
+    assert sum(run.result["ordered"] for run in runs) == count, [run.result for run in runs]
+    return count / max(run.result["seconds"] for run in runs), max(run.megabytes for run in runs)
+
+
+def peer_rate(shop, command):
+    server = {"PGHOST": str(shop.server.socket_folder), "PGPORT": str(shop.server.port), "PGUSER": "postgres"}
+    printed = subprocess.run(command, shell=True, env=os.environ | server, check=True, stdout=subprocess.PIPE).stdout
+    return json.loads(printed.splitlines()[-1])["per_second"]
+
+
+def sweep(options):
+    for count, rounds in ((10_000, 3), (100_000, 1)):
+        rounds_run = []
+        for _ in range(rounds):
+            with new_shop() as shop:
+                imported = shop.subscribe(count)
+                ours = sweep_rate(shop, count)
+                theirs = peer_rate(shop, options.peer) if options.peer and rounds > 1 else 0
+            rounds_run.append((imported.seconds, imported.megabytes, *ours, theirs))
+        seconds, import_memory, rate, memory, peer = map(median, zip(*rounds_run, strict=True))
+        yield f"Import of {count:,} rows: {seconds:.1f} s, {import_memory:.0f} MB"
+        yield f"Sweep of {count:,} due: {rate:,.0f} a second, {memory:.0f} MB"
+        if peer:
+            yield f"  The peer: {peer:,.0f} a second, so {rate / peer:.1f} times"
+
+
+def gateway(options):
+    given = {name: os.environ.get(name) for name in ("EXTERNAL_GATEWAY_URL", "EXTERNAL_GATEWAY_SECRET")}
+    count, rates = 4096, []
+    for workers in (1, 2):
+        far_side = nullcontext(given) if options.own_gateway else slow_gateway(GATEWAY_DELAY)
+        with far_side as settings, new_shop(**settings) as shop:
+            shop.subscribe(count, gateway="external")
+            rates.append(sweep_rate(shop, count, workers)[0])
+    share = rates[0] / (CALLS_AT_ONCE / GATEWAY_DELAY)
+    yield f"A {GATEWAY_DELAY} s gateway: {rates[0]:.1f} a second, {share:.0%} of what {CALLS_AT_ONCE} calls at once allow"
+    yield f"  With a second worker: {rates[1]:.1f} a second, {rates[1] / rates[0]:.2f} times one"
+
+
+def mail(options):
+    count = 3000
+    with mail_server() as (inbox, settings), new_shop(**settings) as shop:
+        shop.subscribe(count)
+        sweep_rate(shop, count)
+        seconds = shop.manage("sweep", "--json", "--at", f"{TOMORROW}T06:01").result["seconds"]
+    assert inbox.received == count, inbox.received
+    yield f"Mail over SMTP: {count / seconds:.0f} a second"
+
+
+def large(options):
+    """Its history is a month of real sweeps, so building it takes a while. A kept shop is built only once."""
+    with new_shop(options.keep) as shop:
+        for first in range(shop.sql("SELECT count(*) FROM subscriptions_subscription"), options.size, 100_000):
+            shop.subscribe(min(100_000, options.size - first), first=first, over_days=28, declining=97)
+        while due := shop.sql(
+            f"SELECT min(run_at)::date FROM subscriptions_subscription WHERE run_at < '{TOMORROW + timedelta(28)}'"
+        ):
+            shop.finish(shop.start_sweep(due))
+        shop.settle()
+        yield f"{options.size:,} subscriptions and {shop.sql('SELECT count(*) FROM ordering_order'):,} orders:"
+        yield shop.finish(shop.start("-m", "tests.benchmark.pages")).printed.rstrip()
+
+
+MEASURES = {measure.__name__: measure for measure in (sweep, gateway, mail, large)}
+
+parser = argparse.ArgumentParser(prog="make benchmark ARGS=", description="Measure Standing Order on throw-away shops.")
+parser.add_argument(
+    "measures", nargs="*", metavar="MEASURE", help=f"any of {', '.join(MEASURES)} (default: all but large)"
+)
+parser.add_argument("--peer", metavar="COMMAND", help='run it against the same server; it prints {"per_second": N}')
+parser.add_argument("--own-gateway", action="store_true", help="use the stand-in at EXTERNAL_GATEWAY_URL, not ours")
+parser.add_argument("--size", type=int, default=1_000_000, help="subscriptions in the large shop")
+parser.add_argument("--keep", metavar="FOLDER", help="keep the large shop here, to measure it again")
+arguments = parser.parse_args()
+if unknown := set(arguments.measures) - MEASURES.keys():
+    parser.error(f"there is no measure named {unknown.pop()}")
+for name in arguments.measures or ("sweep", "gateway", "mail"):
+    for line in MEASURES[name](arguments):
+        print(line, flush=True)
