@@ -12,6 +12,14 @@ def _extras(setting: str) -> dict[str, str]:
     return dict(entry.split("=") for entry in entries)
 
 
+def _signing_secret(setting: str, *, needed: bool) -> str:
+    secret = text(setting)
+    base64 = r"([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{4}|[A-Za-z0-9+/]{3}=?|[A-Za-z0-9+/]{2}(==)?)"
+    if (needed or secret) and not re.fullmatch(f"whsec_{base64}", secret):
+        refuse(setting, "must be whsec_ followed by base64")
+    return secret
+
+
 EXTRA_PAYMENT_GATEWAYS = _extras("EXTRA_PAYMENT_GATEWAYS")
 EXTRA_STORES = _extras("EXTRA_STORES")
 
@@ -36,15 +44,11 @@ GATEWAY_CONCURRENCY = number("GATEWAY_CONCURRENCY", 32, most=1024)
 GATEWAY_TIMEOUT = number("GATEWAY_TIMEOUT", 30, most=60)
 
 KEY_SERVER_URL = url("KEY_SERVER_URL")
-KEY_SERVER_SECRET = text("KEY_SERVER_SECRET")
+KEY_SERVER_SECRET = _signing_secret("KEY_SERVER_SECRET", needed=bool(KEY_SERVER_URL))
 
 EXTERNAL_GATEWAY_RATE_LIMIT = number("EXTERNAL_GATEWAY_RATE_LIMIT", 0, least=0, most=100_000)
 EXTERNAL_GATEWAY_URL = url("EXTERNAL_GATEWAY_URL")
-EXTERNAL_GATEWAY_SECRET = text("EXTERNAL_GATEWAY_SECRET")
-if (EXTERNAL_GATEWAY_URL or EXTERNAL_GATEWAY_SECRET) and not re.fullmatch(
-    r"whsec_([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{4}|[A-Za-z0-9+/]{3}=?|[A-Za-z0-9+/]{2}(==)?)", EXTERNAL_GATEWAY_SECRET
-):
-    refuse("EXTERNAL_GATEWAY_SECRET", "must be whsec_ followed by base64")
+EXTERNAL_GATEWAY_SECRET = _signing_secret("EXTERNAL_GATEWAY_SECRET", needed=bool(EXTERNAL_GATEWAY_URL))
 
 STRIPE_SECRET_KEY = text("STRIPE_SECRET_KEY")
 STRIPE_WEBHOOK_SECRET = text("STRIPE_WEBHOOK_SECRET")

@@ -51,7 +51,7 @@ def gateway(options):
             shop.subscribe(count, gateway="external")
             rates.append(sweep_rate(shop, count, workers)[0])
     share = rates[0] / (CALLS_AT_ONCE / GATEWAY_DELAY)
-    yield f"A {GATEWAY_DELAY} s gateway: {rates[0]:.1f} a second, {share:.0%} of what {CALLS_AT_ONCE} calls at once allow"
+    yield f"A {GATEWAY_DELAY} s gateway: {rates[0]:.1f} a second, {share:.0%} of what {CALLS_AT_ONCE} at once allow"
     yield f"  With a second worker: {rates[1]:.1f} a second, {rates[1] / rates[0]:.2f} times one"
 
 

@@ -73,8 +73,8 @@ class Shop:
                 due = TOMORROW + timedelta(days=n % over_days)
                 token = f"tok_soft_decline_{n}" if declining and n % declining == 0 else f"tok_{n}"
                 print(
-                    f"S{n},customer{n}@example.com,Made-up {n},TEA-{n % 20},Tea {n % 20},1,12.50,USD,1 month,{due},active,"
-                    f"{gateway},cus_{n},{token},2099-01,{n} Example Street,,Springfield,IL,62701,US",
+                    f"S{n},customer{n}@example.com,Made-up {n},TEA-{n % 20},Tea {n % 20},1,12.50,USD,1 month,{due},"
+                    f"active,{gateway},cus_{n},{token},2099-01,{n} Example Street,,Springfield,IL,62701,US",
                     file=rows,
                 )
         return self.manage("import_subscriptions", file)
