@@ -6,15 +6,14 @@ from django.contrib.admin import ModelAdmin
 from django.core.exceptions import FieldDoesNotExist
 from django.db import models
 from django.db.models.constants import LOOKUP_SEP
-from django.http import HttpRequest
 
 _HOLDS_NO_SECRET = (models.BooleanField, models.DateField, models.DecimalField, models.IntegerField, models.TimeField)
 
 
-class WholeValuesOnly(ModelAdmin):  # type: ignore[type-arg]
+class WholeValuesOnly(ModelAdmin):
     """Text can be matched only as a whole. Going by a column's type covers secrets whatever they are called."""
 
-    def lookup_allowed(self, lookup: str, value: Any, request: HttpRequest | None = None) -> bool:
+    def lookup_allowed(self, lookup: str, value: Any, request: Any = None) -> bool:
         return not _matches_in_part(self.model, lookup.split(LOOKUP_SEP)) and super().lookup_allowed(
             lookup, value, request
         )

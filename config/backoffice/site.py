@@ -1,15 +1,19 @@
 """This loads before any admin module can, so it imports the pages only when they are asked for."""
 
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from django.contrib.admin import ModelAdmin
 from django.http import HttpRequest
+from django.template.response import SimpleTemplateResponse
 from django.urls import URLPattern, path
 from django.utils import timezone
 from unfold.sites import UnfoldAdminSite
 
 from config.backoffice.lookups import WholeValuesOnly
 from config.staff import two_step
+from subscriptions.models import StoreConfiguration
 
 
 class BackOffice(UnfoldAdminSite):
@@ -28,6 +32,15 @@ class BackOffice(UnfoldAdminSite):
         if not hasattr(person, "passed_every_step"):
             person.passed_every_step = bool(getattr(person, "otp_device", None)) or not two_step.is_on(person)
         return bool(person.passed_every_step)
+
+    def admin_view(self, view: Callable[..., Any], cacheable: bool = False) -> Any:
+        @wraps(view)
+        def in_store_time(*args: Any, **options: Any) -> Any:
+            with timezone.override(StoreConfiguration.load().calendar.zone):
+                response = view(*args, **options)
+                return response.render() if isinstance(response, SimpleTemplateResponse) else response
+
+        return super().admin_view(in_store_time, cacheable)
 
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         from ordering.dashboard.banners import banners

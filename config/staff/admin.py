@@ -90,7 +90,7 @@ class TurnOffTwoStep(StaffAction):
         two_step.turn_off(self.row)
 
 
-class NewStaffForm(SettingForm, UserCreationForm):  # type: ignore[type-arg]
+class NewStaffForm(SettingForm, UserCreationForm):
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self.instance.is_staff = True

@@ -61,10 +61,16 @@ class JobForm(ChangesForm, forms.Form):
         """None if the person has yet to confirm a count, or to put something right."""
         if not self.is_valid() or self.cleaned_data["confirmed_count"] is None:
             return None
-        confirmation = {name: self.cleaned_data[name] for name in ("once", "confirmed_count")}
-        what = {"kind": self.kind, "arguments": self.arguments(), "description": self.describe()}
         try:
-            return start_job(self.subscriptions(), **what, **confirmation, **self.visit.by)
+            return start_job(
+                self.subscriptions(),
+                kind=self.kind,
+                arguments=self.arguments(),
+                description=self.describe(),
+                confirmed_count=self.cleaned_data["confirmed_count"],
+                once=self.cleaned_data["once"],
+                **self.visit.by,
+            )
         except Refused as refusal:
             self.show_refusal(refusal)
             return None

@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
+from django.conf import settings
 from django.db.models import BooleanField, Case, Count, DecimalField, Exists, F, OuterRef, Q, Sum, Value, When
 from django.db.models.functions import TruncDate
 
@@ -24,18 +25,19 @@ Purse = tuple[str, bool]
 
 
 def is_sandbox(gateway_field: str) -> Case:
-    return Case(When(Q(**{gateway_field: SANDBOX}), then=True), default=False, output_field=BooleanField())
+    """In the demo, transfers are make-believe too."""
+    return Case(When(Q(**{gateway_field: SANDBOX}), then=True), default=settings.DEMO, output_field=BooleanField())
 
 
 def worth_of_items() -> Sum:
     """Adjustments can bring an order down to nothing, and no further."""
-    total = Sum(F("unit_price") * F("quantity"), output_field=DecimalField())
+    worth = F("unit_price") * F("quantity")
     discounted = SubscriptionItem.objects.filter(unit_price__lt=0).values("subscription")
-    totals = SubscriptionItem.objects.filter(subscription__in=discounted).values("subscription").annotate(total=total)
-    free = totals.filter(total__lt=0).values("subscription")
-    return Sum(
-        F("unit_price") * F("quantity"), filter=~Q(subscription__in=free), default=0, output_field=DecimalField()
+    totals = (
+        SubscriptionItem.objects.filter(subscription__in=discounted).values("subscription").annotate(sum=Sum(worth))
     )
+    free = totals.filter(sum__lt=0).values("subscription")
+    return Sum(worth, filter=~Q(subscription__in=free), default=0, output_field=DecimalField())
 
 
 def figures(rules: Rulebook, now: datetime) -> dict[str, Any]:

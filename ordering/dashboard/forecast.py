@@ -8,7 +8,7 @@ from decimal import Decimal
 from itertools import accumulate
 from typing import Any
 
-from django.db.models import Case, Count, F, Sum, When
+from django.db.models import Case, Count, F, QuerySet, Sum, When
 
 from notifications.common.related import grouped
 from ordering.dashboard.figures import Purse, is_sandbox, worth_of_items
@@ -44,11 +44,12 @@ def forecast(rules: Rulebook, now: datetime) -> dict[str, Any]:
     sums = _Sums(Outlook(rules, now))
     sums.add_orders()
     sums.add_items()
-    orders = sums.orders.by_day()
-    revenue = [
+    orders, currencies = sums.orders.by_day(), [market.currency for market in sums.markets.values()]
+    revenue: list[dict[str, Any]] = [
         {"currency": currency, "sandbox": sandbox, "totals": [str(total) for total in _totals(daily.by_day())]}
-        for (currency, sandbox), daily in sorted(sums.revenue.items(), key=lambda entry: entry[0][::-1])
+        for (currency, sandbox), daily in sums.revenue.items()
     ]
+    revenue.sort(key=lambda row: (row["sandbox"], currencies.index(row["currency"])))
     products = sorted(sums.against_stock(), key=lambda row: (row["runs_out_on"] or "never", -row["units"][-1]))
     return {
         "days": [(sums.outlook.today + timedelta(days=ahead)).isoformat() for ahead in range(DAYS)],
@@ -64,12 +65,12 @@ class _Sums:
         self.outlook, self.orders = outlook, Daily()
         self.revenue: dict[Purse, Daily] = defaultdict(Daily)
         self.units: dict[Shelf, Daily] = defaultdict(Daily)
-        self.markets, self.products = Market.objects.in_bulk(), Product.objects.in_bulk()
+        self.markets, self.products = {market.pk: market for market in Market.objects.all()}, Product.objects.in_bulk()
         self.prices, self.parts = PriceList(self.products), grouped(BundleItem.objects.all(), "bundle_id")
 
     def add_orders(self) -> None:
         promised = Case(When(status=Status.PAYMENT_PENDING, then=F("installment__order__subtotal")))
-        rows = (
+        rows: QuerySet[Any, Any] = (
             Subscription.objects.filter(self.outlook.expected())
             .values("market", sandbox=is_sandbox("payment_method__gateway"), **self.outlook.shape())
             .annotate(count=Count("pk"), promised=Sum(promised, default=0))
@@ -81,7 +82,7 @@ class _Sums:
                 self._purse(row).add(runs[:1], row["promised"])
 
     def add_items(self) -> None:
-        rows = (
+        rows: QuerySet[Any, Any] = (
             SubscriptionItem.objects.filter(self.outlook.expected("subscription__"))
             .values(
                 "product",

@@ -31,14 +31,15 @@ def home_context(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any
         return context | {"steps": steps(rules.store)}
     work, figures = snapshots.read("work", "figures", rules=rules, now=now)
     counts = work.data if work else {}
-    rows = [(chore, counts[chore.key]) for chore in chores(rules, now) if counts.get(chore.key)]
+    rows = [(chore, counts.get(chore.key)) for chore in chores(rules, now)]
     return context | {
         "store": rules.store,
         "now": now,
         "days": DAYS,
         "is_stopped": bool(stoppages(rules.store, now)),
         "work": work,
-        "chores": rows,
+        "chores": [(chore, count) for chore, count in rows if count],
+        "all_clear": [chore.label for chore, count in rows if count == 0],
         "audit": AuditRun.objects.order_by("pk").last(),
         "figures": figures,
         **(_shown(figures.data, rules) if figures else {}),

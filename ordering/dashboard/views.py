@@ -69,7 +69,7 @@ class ConfirmMove(Action[StoreConfiguration]):
         label="Switch automatic ordering off",
         initial=True,
         required=False,
-        help_text="Leave it off until you have compared the orders here with your gateway's.",
+        help_text="Keep ordering off until you have compared the orders here with your gateway's.",
     )
 
     def explain(self) -> str:

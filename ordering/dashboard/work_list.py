@@ -49,15 +49,15 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
     few_keys = LessThanOrEqual(Coalesce(Subquery(free.values("keys")), 0), rules.store.low_key_pool)
     lately = rules.calendar.start_of(today - timedelta(days=DAYS - 1))
     rows: list[tuple[Any, ...]] = [
-        ("unknown", "Payments with no known outcome", "The gateway or store is still being asked.",
+        ("unknown", "Unknown payments", "The gateway or store is still being asked.",
          Order, Q(pk__in=waiting.values("order")), True),
-        ("set_aside", "Set aside after an error", "Sweeps pass these by until you put them back.",
+        ("set_aside", "Subscriptions set aside", "They raised an error, and wait to be put back.",
          Subscription, Q(set_aside_at__isnull=False), True),
         ("missed", "Missed orders", "Found too late to order by themselves. Retry or reschedule.",
          Subscription, Q(status=Status.FAILED) & _MISSED, True),
         ("keys", "Undelivered licence keys", "These orders are paid, and still have no key.",
          Order, Q(pk__in=keyless.values("order")), True),
-        ("failed", "Failed subscriptions", "No automatic attempt is left. Retry, reschedule or cancel.",
+        ("failed", "Failed subscriptions", "No attempt is left. Retry, reschedule or cancel.",
          Subscription, Q(status=Status.FAILED) & ~_MISSED, True),
         ("withheld", "Withheld licences", "The last payment failed. They can still pay by link.",
          Subscription, Q(status=Status.WITHHELD)),

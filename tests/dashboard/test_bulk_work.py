@@ -4,6 +4,7 @@ from datetime import date
 from decimal import Decimal
 
 import pytest
+from django.contrib import admin
 from django.db import connection
 from django.urls import reverse
 
@@ -114,6 +115,13 @@ def test_a_swap_keeps_the_price_or_takes_the_catalogues(merchant, keep, prices):
     items = [row.items.get() for row in rows]
     assert [item.unit_price for item in items] == prices
     assert [(item.product, item.quantity) for item in items] == [(new, 2), (new if keep else old, 2)]
+
+
+def test_a_list_that_is_not_counted_offers_to_select_all_without_a_number(merchant, monkeypatch):
+    monkeypatch.setattr(admin.site.get_model_admin(Subscription), "list_per_page", 1)
+    make_subscription()
+    page = merchant.get(LIST).content
+    assert (b"Select all that match" in page, b"9999999999" in page) == (True, False)
 
 
 def test_read_only_staff_start_and_stop_nothing():

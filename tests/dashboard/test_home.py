@@ -6,7 +6,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from notifications.models import Email
+from notifications.models import Email, Event
 from ordering.dashboard import snapshots
 from ordering.dashboard.figures import figures
 from ordering.engine.isolation import set_aside
@@ -170,3 +170,8 @@ def test_a_large_store_shows_a_snapshot_and_its_age(merchant, clock, monkeypatch
     clock.shift(timedelta(minutes=11))
     snapshots.refresh_snapshots(timezone.now)
     assert "$42.00" in text(merchant)
+
+
+def test_times_that_django_itself_shows_are_the_stores(merchant):
+    configure(time_zone="Asia/Tokyo", now=at("2027-06-12 10:17"))
+    assert "7:17 p.m." in text(merchant, list_url(Event))

@@ -18,7 +18,7 @@
         interaction: { mode: "index", intersect: false },
         plugins: { legend: { display: datasets.length > 1, position: "bottom", labels: { boxWidth: 10, boxHeight: 10 } } },
         scales: {
-          x: { stacked: true, grid: { display: false }, ticks: { maxRotation: 0, maxTicksLimit: 8 } },
+          x: { stacked: true, grid: { display: false }, ticks: { maxRotation: 0, autoSkipPadding: 16, maxTicksLimit: 8 } },
           y: { stacked: true, border: { display: false }, grid: { color: colour("grid") }, ticks: { maxTicksLimit: 5, precision: 0, format } },
         },
       },
