@@ -1,8 +1,12 @@
+from datetime import timedelta
 from queue import Empty
 
 import pytest
+from celery.beat import Service
 from celery.schedules import crontab
+from django.db import OperationalError, connection
 from django.urls import reverse
+from django.utils import timezone
 from django_celery_beat.models import CrontabSchedule, PeriodicTask
 from kombu import Connection
 
@@ -60,3 +64,25 @@ def test_the_file_queue_keeps_one_message_per_job_and_every_other_message(tmp_pa
         with pytest.raises(Empty):
             queue.get_nowait()
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.django_db(transaction=True)
+def test_beat_keeps_time_while_the_database_is_down_and_reads_it_afterwards(time_machine, monkeypatch):
+    def down(*args):
+        raise OperationalError("the connection is lost")
+
+    defaults.create_schedule()
+    beat = Service(app, scheduler_cls=app.conf.beat_scheduler).get_scheduler(lazy=True)
+    known, sent = set(beat.schedule), []
+    beat.producer = None
+    monkeypatch.setattr(beat, "apply_entry", lambda entry, producer: sent.append(entry.name))
+    PeriodicTask.objects.filter(name="Send mail").update(enabled=False)
+    time_machine.move_to(timezone.now() + timedelta(minutes=6))
+
+    with connection.execute_wrapper(down):
+        for _ in range(2 * len(JOBS)):
+            beat.tick()
+
+    assert sent.count("Place due orders") == 1
+    assert len(sent) == len(set(sent))
+    assert known - set(beat.schedule) == {"Send mail"}
