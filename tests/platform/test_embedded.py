@@ -23,7 +23,7 @@ from config.embedded.server import Server
 server = Server(pathlib.Path(sys.argv[1]), durable=True)
 for sql in sys.stdin:
     server.join()
-    with psycopg.connect(host=str(server.socket_folder), user="postgres", dbname="standing_order", autocommit=True) as db:
+    with psycopg.connect(host=str(server.socket_folder), user="postgres", dbname="postgres", autocommit=True) as db:
         print(db.execute(sql).fetchone()[0], flush=True)
 """
 
