@@ -76,6 +76,7 @@ def _execute(sql: str, rows: Sequence[Model], names: Sequence[str], *more_params
         for name, attname in links:
             if values[attname] is None and (target := related.get(name)) is not None:
                 values[attname] = target.pk
-        records.append({name: values[name] for name in names})
+        # A missing key is read as NULL, and is less to write and to parse.
+        records.append({name: value for name in names if (value := values[name]) is not None})
     with connection.cursor() as cursor:
         cursor.execute(sql, [json.dumps(records, default=str, check_circular=False), *more_params])

@@ -1,6 +1,8 @@
 """The import itself: one transaction, which a dry run or a bad row rolls back."""
 
+import gc
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from itertools import islice
 
@@ -17,6 +19,7 @@ from subscriptions.importing.report import Report
 from subscriptions.importing.rows import Row
 from subscriptions.importing.source import Group, Source
 from subscriptions.importing.timing import Timing
+from subscriptions.importing.unsaved import unsaved
 from subscriptions.models import Address, CancelCause, Customer, Kind, Product, Status, Subscription, SubscriptionItem
 from subscriptions.rulebook import Rulebook
 from subscriptions.services import checks
@@ -39,7 +42,7 @@ def import_source(
 ) -> Report:
     """`on_rows` hears how many more rows are done. A fault of the whole file is raised; those of rows are reported."""
     try:
-        with transaction.atomic():
+        with _collecting_seldom(), transaction.atomic():
             # Imports take turns, so each sees every id that the one before it added.
             with connection.cursor() as cursor:
                 cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_LOCK])
@@ -53,6 +56,17 @@ def import_source(
     except IntegrityError as error:
         raise Refused("Someone added one of these customers, products or ids meanwhile: import it again.") from error
     return report
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """By default Python would search each batch's rows for garbage many times over, for a tenth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _batches(groups: Iterator[Group]) -> Iterator[list[Group]]:
@@ -120,7 +134,8 @@ class _Importer:
             raise Refused(f"The store's product {unknown} is not known here: sync the store's products first.")
         licence, model = entry.licence, market.subscription_model
         usual_alert = model.renewal_alert_hours if model and not row.has_column("renewal_alert_hours") else None
-        subscription = Subscription(
+        subscription = unsaved(
+            Subscription,
             reference=entry.reference,
             kind=Kind.LICENCE if licence else Kind.DELIVERY,
             status=entry.status,
@@ -179,8 +194,13 @@ class _Importer:
                 products[line.sku] = product
             name = "" if product and product.name == line.name else line.name
             items.append(
-                SubscriptionItem(
-                    product=product, name=name, quantity=line.quantity, unit_price=line.unit_price, options=line.options
+                unsaved(
+                    SubscriptionItem,
+                    product=product,
+                    name=name,
+                    quantity=line.quantity,
+                    unit_price=line.unit_price,
+                    options=line.options,
                 )
             )
         return items

@@ -9,6 +9,7 @@ from notifications.common.errors import Refused
 from payments.gateways import WIRE
 from payments.models import PaymentMethod, Wallet
 from subscriptions.importing.entries import Entry, Line, Payment
+from subscriptions.importing.unsaved import unsaved
 from subscriptions.models import Address, Customer, Market, Product, SubscriptionModel
 from subscriptions.services.catalogue import interval_for, market_for
 from subscriptions.signals import products_wanted
@@ -89,11 +90,12 @@ class People:
     def customer(self, entry: Entry) -> Customer:
         """Starts on the next entry, forgetting whatever was made for one that was not kept."""
         self._new = {}
-        return self._customers.get(entry.email) or Customer(
+        return self._customers.get(entry.email) or unsaved(
+            Customer,
             email=entry.email,
             name=entry.name,
             reference=entry.customer_reference,
-            wallet=Wallet(),
+            wallet=unsaved(Wallet),
             created_at=self.work.now,
         )
 
@@ -101,7 +103,7 @@ class People:
         if not parts:
             return None
         key = (customer.email, *parts.items())
-        address = self._owned.get(key) or self._new.get(key) or Address(customer=customer, **parts)
+        address = self._owned.get(key) or self._new.get(key) or unsaved(Address, customer=customer, **parts)
         assert isinstance(address, Address)
         self._new[key] = address
         return address
@@ -110,7 +112,8 @@ class People:
         if payment is None:
             return None
         key, kinds = (customer.email, payment.gateway, payment.token), PaymentMethod.Kind
-        method = self._owned.get(key) or PaymentMethod(
+        method = self._owned.get(key) or unsaved(
+            PaymentMethod,
             **({"wallet_id": customer.wallet_id} if customer.wallet_id else {"wallet": customer.wallet}),
             gateway=payment.gateway,
             kind=kinds.WIRE if payment.gateway == WIRE else kinds.PAYPAL if payment.is_paypal else kinds.CARD,

@@ -53,6 +53,7 @@ def one_of(text: str, meanings: Mapping[str, Value], what: str) -> Value:
         raise Refused(f"“{text}” is not {what}.") from None
 
 
+@lru_cache(maxsize=64)
 def read_status(text: str) -> Status:
     return one_of(text, STATUSES, "a status such as active, paused or cancelled")
 
@@ -61,6 +62,7 @@ def read_yes_or_no(text: str) -> bool:
     return one_of(text, _YES_OR_NO, "yes or no")
 
 
+@lru_cache(maxsize=64)
 def read_gateway(text: str) -> str:
     names = {"wiretransfer": WIRE, "banktransfer": WIRE} | {
         plain_word(name): name for name in settings.PAYMENT_GATEWAYS
@@ -98,6 +100,8 @@ def read_count(text: str, most: int, least: int = 1) -> int:
 
 
 def read_identifier(text: str) -> str:
+    if not any(map(text.__contains__, ".,#")):
+        return text
     if re.fullmatch(r"\d[.,]\d+E\+\d\d", text, re.IGNORECASE):
         raise Refused(f"A spreadsheet has rounded this to “{text}”: export it again, with the column as text.")
     if re.fullmatch(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)", text):
