@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 EXTRAS := adyen,braintree,redis,stripe
 UP := exec $(BIN)/python manage.py up $(if $(PORT),--port $(PORT))
 
-.PHONY: install demo run test benchmark lint
+.PHONY: install demo run test benchmark soak lint
 
 install: .venv/tools-installed
 
@@ -22,6 +22,9 @@ test: install
 
 benchmark: install
 	$(BIN)/python -m tests.benchmark $(ARGS)
+
+soak: install
+	$(BIN)/python -m tests.soak $(ARGS)
 
 # These checks load Django, so they get a data folder apart from the merchant's own.
 lint: export DATA_DIR := /tmp/standing-order-lint-$(shell id -u)
