@@ -16,7 +16,8 @@ class Channel(filesystem.Channel):
     supports_fanout = False
     get_table = virtual.Channel.get_table
 
-    def _put(self, queue: str, message: dict[str, Any], **kwargs: Any) -> None:
+    # Kombu's two base classes name the second argument differently.
+    def _put(self, queue: str, message: dict[str, Any], **kwargs: Any) -> None:  # type: ignore[override]
         folder, name = Path(self.data_folder_out), uuid.uuid4().hex
         draft = folder / f"{name}.draft"
         draft.write_text(dumps(message))
