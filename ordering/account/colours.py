@@ -7,6 +7,7 @@ BLACK, WHITE = "#000000", "#ffffff"
 # The darkest background of the light theme and the lightest of the dark one, in account.css.
 LIGHT_GROUND, DARK_GROUND = "#ecebe6", "#2b2e32"
 READABLE = 4.5  # The contrast that WCAG asks of text.
+BRIGHT = 7  # On a dark ground, that much still looks dim.
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,8 @@ def palette(brand: str) -> Palette:
     return Palette(
         brand=brand,
         on_brand=WHITE if contrast(WHITE, brand) >= READABLE else BLACK,
-        link_on_light=_readable(brand, on=LIGHT_GROUND, towards=BLACK),
-        link_on_dark=_readable(brand, on=DARK_GROUND, towards=WHITE),
+        link_on_light=_readable(brand, on=LIGHT_GROUND, towards=BLACK, least=READABLE),
+        link_on_dark=_readable(brand, on=DARK_GROUND, towards=WHITE, least=BRIGHT),
     )
 
 
@@ -32,9 +33,9 @@ def contrast(one: str, other: str) -> float:
     return (lighter + 0.05) / (darker + 0.05)
 
 
-def _readable(colour: str, *, on: str, towards: str) -> str:
+def _readable(colour: str, *, on: str, towards: str, least: float) -> str:
     shades = (_mix(colour, towards, step / 20) for step in range(21))
-    return next(shade for shade in shades if contrast(shade, on) >= READABLE)
+    return next(shade for shade in shades if contrast(shade, on) >= least)
 
 
 def _mix(one: str, other: str, share: float) -> str:

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.core import signing
+from django.db import transaction
 
 from notifications.common.errors import Refused
 from notifications.kinds import SIGN_IN
@@ -48,9 +49,12 @@ def read_sign_in_token(token: str, *, now: datetime) -> Customer | None:
     return customer if now.timestamp() <= signing.b62_decode(expires) else None
 
 
-def use_up(token: str) -> bool:
-    """True the first time only."""
-    return count_once("sign-in", token)
+@transaction.atomic
+def use_up(token: str, *, browser: str) -> bool:
+    """True the first time, and again for the same `browser`: in a double click it drops the first answer."""
+    if count_once("sign-in", token):
+        return count_once("sign-in", f"{token} {browser}")
+    return bool(browser) and was_counted("sign-in", f"{token} {browser}")
 
 
 def is_used(token: str) -> bool:

@@ -17,7 +17,7 @@ from ordering.account.visit import Visit
 from ordering.engine.building import estimate_orders
 from ordering.models import Order, OrderLine
 from ordering.services.attempts import check_can_pay, check_can_retry
-from payments.outcomes import PAYMENT_CAUSES
+from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.models import ErrorClass, Status, Subscription, SubscriptionItem
 from subscriptions.planning import upcoming_runs
 from subscriptions.services.dates import can_undo_skip
@@ -127,6 +127,8 @@ class Summary:
             return _("To renew it, we charge %(amount)s on %(date)s.") % facts
         if subscription.status == Status.PAUSED:
             return _("The first order after that is on %(date)s.") % facts
+        if subscription.market.has_outside_store:
+            return _("It comes to %(amount)s, and shipping and tax may be added.") % facts
         return _("It comes to %(amount)s.") % facts
 
     @property
@@ -154,6 +156,12 @@ class Summary:
     @property
     def new_card_is_charged(self) -> bool:
         return retries_with_new_method(self.subscription)
+
+    @property
+    def wants_another_card(self) -> bool:
+        """A card whose bank only asks for its holder is a good card."""
+        trouble = self.trouble
+        return bool(trouble and trouble.code != Cause.AUTHENTICATION_REQUIRED and self.new_card_is_charged)
 
     @property
     def is_stopped(self) -> bool:

@@ -1,6 +1,4 @@
 import pytest
-from django.db import connection
-from django.db.transaction import Atomic
 
 from tests.account.helpers import sign_in
 from tests.factories import BOUGHT, make_subscription
@@ -18,16 +16,3 @@ def subscription(client):
     subscription = make_subscription()
     sign_in(client, subscription.customer)
     return subscription
-
-
-@pytest.fixture
-def commits(monkeypatch):
-    """Runs what waits for a commit when the service's own transaction ends, as it does outside tests."""
-    leave = Atomic.__exit__
-
-    def leave_and_run(self, *error):
-        leave(self, *error)
-        while len(connection.atomic_blocks) == 1 and connection.run_on_commit:
-            connection.run_on_commit.pop(0)[1]()
-
-    monkeypatch.setattr(Atomic, "__exit__", leave_and_run)

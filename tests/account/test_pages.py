@@ -1,5 +1,6 @@
 import re
 import struct
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,23 @@ def test_a_retry_is_promised_only_if_it_will_be_made(client, time_machine):
     configure(fulfillment_threshold_days=1, out_of_stock_retry_days=0)
     sweep_until("2027-07-13 07:00")
     assert "Your last order was not placed" in read(client, "/account/")
+
+
+@pytest.mark.parametrize(
+    ("values", "said"),
+    [
+        ({"active": False}, "Waiting to start"),
+        ({"ends_on": date(2027, 6, 20)}, "Ended on June 21, 2027"),
+        ({"ends_on": date(2027, 7, 5)}, "No more orders to come"),
+        ({"interval": "0 7 1 * *"}, "Next order on July 1, 2027, 07:00"),
+        ({"payment_method": None, "shipping_address": None}, "No address"),
+    ],
+)
+def test_unusual_subscriptions_are_put_plainly(client, values, said):
+    subscription = make_subscription(**values)
+    sweep_until("2027-06-22 00:00")
+    sign_in(client, subscription.customer)
+    assert said in read(client, page("subscription", subscription))
 
 
 def test_a_withheld_licence_says_what_to_do(client, time_machine):

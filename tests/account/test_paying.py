@@ -137,7 +137,8 @@ def test_a_moved_database_is_not_explained_to_customers(client, time_machine):
     assert "not possible just now" in read(client, f"{link_to(order)}pay/")
 
 
-def test_a_new_card_charges_a_failed_order_and_the_page_says_so_first(client, time_machine, commits):
+@pytest.mark.django_db(transaction=True)
+def test_a_new_card_charges_a_failed_order_and_the_page_says_so_first(client, time_machine):
     subscription, order = declined_delivery(time_machine)
     url = f"{link_to(order)}subscriptions/{subscription.public_id}/card/"
     assert "charged $30.00 straight away" in read(client, url)
@@ -146,7 +147,8 @@ def test_a_new_card_charges_a_failed_order_and_the_page_says_so_first(client, ti
     assert captured() == ["30.00"]
 
 
-def test_a_saved_card_replaces_a_working_one_without_a_charge(client, subscription, commits):
+@pytest.mark.django_db(transaction=True)
+def test_a_saved_card_replaces_a_working_one_without_a_charge(client, subscription):
     spare = make_method(subscription.customer)
     assert "straight away" not in read(client, page("change-card", subscription))
     client.post(page("change-card", subscription), {"method": spare.public_id})

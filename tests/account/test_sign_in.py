@@ -85,6 +85,17 @@ def test_opening_a_link_does_not_use_it_and_its_button_works_once(client):
     assert not is_signed_in(scanner)
 
 
+def test_a_double_click_signs_in_but_the_back_button_does_not(client):
+    link, second_click = sign_in_link(make_customer()), Client()
+    client.get(link)
+    second_click.cookies["csrftoken"] = client.cookies["csrftoken"].value
+    client.post(link)
+    second_click.post(link)
+    assert is_signed_in(second_click)
+    second_click.post("/account/sign-out/")
+    assert second_click.post(link).status_code == 403
+
+
 def test_an_expired_or_altered_link_signs_nobody_in(client, time_machine):
     customer, other = make_customer(), make_customer()
     link = sign_in_link(customer)

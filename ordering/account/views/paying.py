@@ -33,7 +33,7 @@ def pay(visit: Visit, order: Order) -> HttpResponse:
         can_add=wallet.can_add_cards(gateway),
         prefer=bill.method if is_worth_a_try else None,
     )
-    form.initial |= {"amount": bill.amount, "attempts": order.attempts_count}
+    form.initial.update(amount=bill.amount, attempts=order.attempts_count)
     if order.subscription is None:
         del form.fields["keep"]
     if not form.is_valid():

@@ -36,7 +36,8 @@ def open_link(visit: Visit, token: str) -> HttpResponse:
         return redirect("account:home")
     if not (visit.is_post or is_used(token)):
         return visit.render("open_link")
-    if not (visit.is_post and use_up(token)):
+    # Signing in replaces the CSRF secret, so only a browser that missed the answer still has this one.
+    if not (visit.is_post and use_up(token, browser=visit.request.META.get("CSRF_COOKIE", ""))):
         raise DeadLink
     session.sign_in(visit.request, customer)
     return redirect(session.take_wanted_page(visit.request) or "account:home")
