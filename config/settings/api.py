@@ -19,6 +19,7 @@ SPECTACULAR_SETTINGS: dict[str, Any] = {
         " come newest first. A storefront starts with `POST /api/v1/orders/`."
     ),
     "SCHEMA_PATH_PREFIX": "/api/v1",
+    "CAMELIZE_NAMES": True,  # Operation ids only. The docs page cannot link to one with an underscore.
     "COMPONENT_SPLIT_REQUEST": True,
     "GET_LIB_DOC_EXCLUDES": "ordering.api.core.schema.undocumented_bases",
     "SERVE_INCLUDE_SCHEMA": False,

@@ -17,6 +17,15 @@ from ordering.services.checkout import Buyer, Checkout, CheckoutResult, Consent,
 from payments.models import PaymentMethod
 from subscriptions.models import Customer, Market
 
+CHECKOUT_EXAMPLE = {
+    "reference": "1001",
+    "currency": "USD",
+    "customer": {"email": "ada@example.com", "name": "Ada Example"},
+    "payment_method": {"gateway": "sandbox", "token": "tok_ada"},
+    "shipping_address": {"name": "Ada Example", "address1": "1 Example Street", "city": "Austin", "country": "US"},
+    "lines": [{"sku": "COFFEE", "quantity": 2, "frequency": "2 weeks"}, {"sku": "MUG", "unit_price": "12.00"}],
+}
+
 
 class ConsentInput(Input):
     """The customer's agreement that the order's licences renew automatically."""

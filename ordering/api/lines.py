@@ -35,8 +35,6 @@ class Lines(serializers.ListField):
         super().__init__(child=shape(), min_length=1, max_length=MOST_ITEMS, **options)
 
     def to_internal_value(self, data: Any) -> list[NewLine]:
-        if isinstance(data, list) and len(data) > MOST_ITEMS:
-            raise serializers.ValidationError(f"There can be at most {MOST_ITEMS} {self.field_name}.")
         given = super().to_internal_value(data)
         products = Product.objects.in_bulk([line["sku"] for line in given if "sku" in line], field_name="sku")
         for number, line in enumerate(given):

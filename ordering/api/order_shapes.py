@@ -12,8 +12,15 @@ from payments.outcomes import Cause
 from subscriptions.models import ADDRESS_FIELDS, Address
 
 ORDERS = Order.objects.prefetch_related(
-    *("customer", "market", "subscription", "payment_method", "charge__refunds", "licence_keys__product"),
-    *("lines__product", "lines__interval", Prefetch("attempts", Attempt.objects.order_by("number"))),
+    "customer",
+    "market",
+    "subscription",
+    "payment_method",
+    "charge__refunds",
+    "licence_keys__product",
+    "lines__product",
+    "lines__interval",
+    Prefetch("attempts", Attempt.objects.order_by("number")),
 )
 
 

@@ -1,12 +1,12 @@
 from typing import Any
 
 import django_filters
-from drf_spectacular.utils import OpenApiResponse, extend_schema
+from drf_spectacular.utils import OpenApiExample, OpenApiResponse, extend_schema
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from ordering.api import order_shapes as shapes
-from ordering.api.checkout import CheckoutInput, CheckoutOutput, show_checkout
+from ordering.api.checkout import CHECKOUT_EXAMPLE, CheckoutInput, CheckoutOutput, show_checkout
 from ordering.api.core.errors import invalid
 from ordering.api.core.lists import ById
 from ordering.api.core.views import Resource, verb
@@ -32,6 +32,7 @@ class Orders(Resource):
 
     @extend_schema(
         request=CheckoutInput,
+        examples=[OpenApiExample("A subscription and a one-off", CHECKOUT_EXAMPLE, request_only=True)],
         responses={201: CheckoutOutput, 200: OpenApiResponse(CheckoutOutput, "Its `reference` was already recorded.")},
     )
     def create(self, request: Request) -> Response:

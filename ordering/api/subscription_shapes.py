@@ -16,8 +16,15 @@ from subscriptions.services.editing import EDITABLE
 from subscriptions.services.lifecycle import LONGEST_REASON
 
 SUBSCRIPTIONS = Subscription.objects.prefetch_related(
-    *("customer", "market", "interval", "payment_method", "shipping_address", "billing_address", "retry_policy"),
-    *("origin__order", "items__product"),
+    "customer",
+    "market",
+    "interval",
+    "payment_method",
+    "shipping_address",
+    "billing_address",
+    "retry_policy",
+    "origin__order",
+    "items__product",
 )
 
 
@@ -47,11 +54,13 @@ class NewSubscriptionInput(_Choices):
         fields = ("source_order", "items", "customer", "market", "activate_by_source_order", *EDITABLE)
 
     def validate(self, given: dict[str, Any]) -> dict[str, Any]:
-        for name in ("items", "customer", "market"):
-            if "source_order" not in given and name not in given:
-                raise serializers.ValidationError({name: ["This is needed where there is no source order."]})
-            if "source_order" in given and name in given and name != "items":
-                raise serializers.ValidationError({name: ["This comes from the source order."]})
+        if "source_order" in given:
+            faults = {name: ["This comes from the source order."] for name in given if name in ("customer", "market")}
+        else:
+            missing: list[str] = [name for name in ("items", "customer", "market") if name not in given]
+            faults = {name: ["This is needed where there is no source order."] for name in missing}
+        if faults:
+            raise serializers.ValidationError(faults)
         if "items" in given and "activate_by_source_order" in given:
             raise serializers.ValidationError({"activate_by_source_order": ["This is only for a frozen copy."]})
         return given

@@ -181,7 +181,8 @@ def _payment_method(work: Work, checkout: Checkout, customer: Customer) -> Payme
                 wallet=customer.wallet,
                 gateway=given.gateway or checkout.market.gateway,
                 saved=given.method,
-                reusable=given.reusable,
+                # A guest's card must not become one that the owner of the email address can pay with.
+                reusable=given.reusable and (customer.is_guest or not checkout.customer.is_guest),
                 actor=work.actor,
                 now=work.now,
             )

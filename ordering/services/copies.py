@@ -98,9 +98,9 @@ def _carry_on(copy: OrderCopy, clock: Callable[[], datetime]) -> None:
 def _target_of(copy: OrderCopy, now: datetime) -> Order:
     with working(now=now, actor=copy.actor, durable=True) as work:
         copy = OrderCopy.objects.select_for_update(no_key=True).get(pk=copy.pk)
-        if copy.target_order is None:
-            work.save(copy).target_order = _copy_order(work, copy.source_order)
-        return copy.target_order
+        target = copy.target_order or _copy_order(work, copy.source_order)
+        work.save(copy).target_order = target
+    return target
 
 
 def _copy_order(work: Work, source: Order) -> Order:

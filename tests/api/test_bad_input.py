@@ -17,6 +17,7 @@ def with_line(**values):
     [
         (checkout(reference="x" * 1_000_001), 413, None, "1 MB"),
         (checkout(lines=[{"sku": "TEA"}] * 501), 400, "lines", "at most 500"),
+        ({"x" * 400_000: [0] * 150_000}, 400, "x" * 500, "at most 500"),
         (b"[" * 100_000, 400, None, "nested"),
         (b'{"a":' * 11 + b"1" + b"}" * 11, 400, "a.a.a.a.a.a.a.a.a.a", "nested"),
         (with_line(name="a\0b"), 400, "lines[1].name", "NUL"),
@@ -43,7 +44,7 @@ def with_line(**values):
         (with_line(frequency="5 weeks"), 400, "lines[1].frequency", "no interval"),
         (with_line(frequency="sometimes"), 400, "lines[1].frequency", "not an interval"),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
 def test_a_bad_checkout_is_told_its_cause_and_makes_nothing(api, tea, body, status, field, cause):
     error = api.error(status, "POST", "orders/", body)

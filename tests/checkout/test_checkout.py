@@ -138,6 +138,11 @@ def test_a_guest_cannot_subscribe_under_an_account_holders_email():
         buy(line("monthly"), customer=Buyer(email=customer.email, is_guest=True))
 
 
+def test_a_guests_card_is_not_saved_for_the_account_holder():
+    order = buy(customer=Buyer(email=make_customer(name="Ada").email, name="Eve", is_guest=True)).order
+    assert (order.customer.name, order.payment_method.is_reusable) == ("Ada", False)
+
+
 def test_what_is_another_customers_is_refused():
     buy(reference="1", payment_id="ch_1")
     other = Buyer(email="other@example.com")

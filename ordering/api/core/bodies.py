@@ -6,7 +6,8 @@ from typing import Any, NoReturn
 
 from django.http import HttpRequest, UnreadablePostError
 
-from ordering.api.core.errors import ApiError, invalid, path_to
+from ordering.api.core.errors import LONGEST_TEXT, ApiError, invalid, path_to
+from subscriptions.services.checks import MOST_ITEMS
 
 LARGEST_BODY = 1_000_000
 DEEPEST = 10
@@ -44,9 +45,11 @@ def check_value(value: object, path: str = "", depth: int = 0) -> None:
     if isinstance(value, dict | list):
         if depth == DEEPEST:
             raise invalid(_TOO_DEEP, path)
+        if len(value) > MOST_ITEMS:
+            raise invalid(f"There can be at most {MOST_ITEMS} entries here, and there are {len(value)}.", path or None)
         for key, part in value.items() if isinstance(value, dict) else enumerate(value):
             check_value(key, path)
-            check_value(part, path_to(path, key), depth + 1)
+            check_value(part, path_to(path, key)[:LONGEST_TEXT], depth + 1)
 
 
 def _raw_body(request: HttpRequest) -> bytes:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -64,7 +65,7 @@ class Named(serializers.SlugRelatedField[Any]):
 
     def __init__(self, model: type[models.Model], by: str = "public_id", **options: Any) -> None:
         label = {"public_id": "id", "sku": "SKU"}.get(by, by)
-        messages = {"does_not_exist": f"No {model._meta.verbose_name} has this {label}."}
+        messages: dict[str, Any] = {"does_not_exist": f"No {model._meta.verbose_name} has this {label}."}
         super().__init__(by, queryset=model._default_manager.all(), error_messages=messages, **options)
 
 
@@ -76,15 +77,18 @@ def id_of(relation: str, **options: Any) -> serializers.CharField:
 class IntervalText(Field):
     """An interval that the store has, by its length ("2 weeks", "monthly", a crontab) or by its name."""
 
+    @cached_property
+    def _intervals(self) -> list[Interval]:
+        """Read once, however many lines this field checks."""
+        return list(Interval.objects.all())
+
     def to_representation(self, value: Interval) -> str:
         return str(value.cadence)
 
     def to_internal_value(self, data: Any) -> Interval:
         if not isinstance(data, str) or len(data) > 100:
             raise serializers.ValidationError("An interval is a short text, such as “1 month” or “2 weeks”.")
-        if "intervals" not in self.context:
-            self.context["intervals"] = list(Interval.objects.all())
-        intervals: list[Interval] = self.context["intervals"]
+        intervals = self._intervals
         if named := next((one for one in intervals if data in (one.name, str(one.cadence))), None):
             return named
         cadence = parse_cadence(data)
