@@ -131,15 +131,15 @@ class _Run:
             cursor.execute(
                 """
                 INSERT INTO payments_pace AS pace (connector, free_at)
-                VALUES (%(name)s, clock_timestamp() + %(span)s)
-                ON CONFLICT (connector) DO UPDATE SET free_at = greatest(pace.free_at, clock_timestamp()) + %(span)s
-                WHERE pace.free_at < clock_timestamp() + %(patience)s
-                RETURNING extract(epoch FROM free_at - %(span)s - clock_timestamp())
+                VALUES (%(name)s, clock_timestamp() + %(span)s::interval)
+                ON CONFLICT (connector) DO UPDATE SET free_at = greatest(pace.free_at, clock_timestamp()) + %(span)s::interval
+                WHERE pace.free_at < clock_timestamp() + %(patience)s::interval
+                RETURNING extract(epoch FROM free_at - %(span)s::interval - clock_timestamp())
                 """,
                 {
                     "name": f"{self.connector.role}:{self.connector.name}",
-                    "span": timedelta(seconds=seconds),
-                    "patience": timedelta(seconds=self.deadline - time.monotonic()),
+                    "span": f"{seconds:.3f} seconds",
+                    "patience": f"{self.deadline - time.monotonic():.3f} seconds",
                 },
             )
             row = cursor.fetchone()

@@ -13,8 +13,8 @@ ZERO = Decimal(0)
 LARGEST_AMOUNT = Decimal(10) ** 12
 
 
-def amount_field(*args: Any, **options: Any) -> "models.DecimalField[Any, Any]":
-    return models.DecimalField(*args, max_digits=22, decimal_places=4, **options)
+def amount_field(verbose_name: str | None = None, **options: Any) -> "models.DecimalField[Any, Any]":
+    return models.DecimalField(verbose_name, max_digits=22, decimal_places=4, **options)
 
 
 @cache

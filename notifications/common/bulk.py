@@ -68,7 +68,7 @@ def _records(model: type[Model]) -> str:
     return f"json_populate_recordset(NULL::{_table(model)}, %s) new"
 
 
-def _execute(sql: str, rows: Sequence[Model], names: Sequence[str], *more_params: object) -> None:
+def _execute(sql: str, rows: Sequence[Model], names: Sequence[str], *more_params: Any) -> None:
     links = [(field.name, field.attname) for field in _fields(type(rows[0])) if field.is_relation]
     records = []
     for row in rows:

@@ -14,7 +14,7 @@ from subscriptions.services.catalogue import interval_for, market_for
 GOODS = (
     ("COF-HOUSE", "House coffee, 500 g", "18.00", 6.0),
     ("COF-DECAF", "Decaf coffee, 500 g", "19.50", 4.0),
-    ("TEA-GREEN", "Green tea, 100 g", "9.50", 5.0),
+    ("TEA-GREEN", "Green tea, 100 g", "9.50", 1.2),  # So that the forecast has something to warn of.
     ("TEA-BLACK", "Breakfast tea, 250 g", "12.00", 2.0),
     ("FLT-100", "Paper filters, 100", "4.50", None),
 )

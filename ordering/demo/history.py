@@ -47,9 +47,14 @@ def seed_demo(*, now: datetime, subscribers: int = 250, on_day: Callable[[], obj
     for days_ago in range(HISTORY_DAYS, 0, -1):
         history.live_through(days_ago, latest - days_ago * _DAY)
         on_day()
-    contacts = {"staff_emails": ["staff@example.com"], "support_email": "support@example.com"}
-    wire_instructions = "This is a demo, so there is no bank account to pay into."
-    configure_store(name=SHOP_NAME, wire_instructions=wire_instructions, actor="demo", now=now, **contacts)
+    configure_store(
+        name=SHOP_NAME,
+        staff_emails=["staff@example.com"],
+        support_email="support@example.com",
+        wire_instructions="This is a demo, so there is no bank account to pay into.",
+        actor="demo",
+        now=now,
+    )
 
 
 class _History:

@@ -105,7 +105,8 @@ def _line(order: Order, subscription: Subscription, item: SubscriptionItem, rene
     product, name, price = item.product, item.label, item.unit_price
     if product and subscription.is_licence:
         if product.renewal_product:
-            product, name = product.renewal_product, product.renewal_product.name
+            name = product.renewal_product.name
+            product = product.renewal_product
         listed = renewal_prices.get(product.pk, order.currency, subscription.interval_id)
         # With no catalogue price, as after an import, it renews at what it cost before.
         price = price if listed is None else listed

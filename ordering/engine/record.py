@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ordering.engine.jobs import Job
 from ordering.engine.stages import Stages
-from ordering.models import Attempt, Stage
+from ordering.models import Attempt, Order, Stage
 from ordering.stores.builtin import give_stock_back
 from payments.models import PaymentMethod
 from payments.outcomes import Answer, Outcome
@@ -17,6 +17,7 @@ Answered = tuple[Job, Answer]
 def record(work: Work, answered: Sequence[Answered]) -> list[Job]:
     """Returns the jobs that were still ours. For the others, whoever took them over finds the answer again."""
     lock_subscriptions(work, [job for job, _ in answered])
+    _lock_lone_orders([job.order for job, _ in answered])
     attempts = Attempt.objects.filter(pk__in=[job.attempt.pk for job, _ in answered], finished_at=None)
     turns = dict(attempts.order_by("pk").select_for_update(no_key=True).values_list("pk", "turn"))
     ours = [(job, answer) for job, answer in answered if turns.get(job.attempt.pk) == job.attempt.turn]
@@ -43,9 +44,15 @@ def lock_subscriptions(work: Work, jobs: Sequence[Job]) -> None:
         order.customer = order.subscription.customer
 
 
+def _lock_lone_orders(orders: Sequence[Order]) -> None:
+    """With no subscription to queue at, a webhook could hold the order while we hold its attempt."""
+    lone = Order.objects.filter(pk__in=[order.pk for order in orders if not order.subscription_id])
+    list(lone.order_by("pk").select_for_update(no_key=True).values_list("pk"))
+
+
 def _lock_declined_methods(answered: Sequence[Answered]) -> dict[int, PaymentMethod]:
     declined = [
-        job.attempt.method_id
+        job.attempt.method_id or 0
         for job, answer in answered
         if answer.outcome is Outcome.FAILED and job.attempt.stage == Stage.PAY
     ]

@@ -14,7 +14,9 @@ class Heartbeat(models.Model):
 
     @classmethod
     def beat(cls, sweep: str, now: datetime) -> None:
-        cls.objects.bulk_create([cls(sweep, now)], update_conflicts=True, update_fields=["at"], unique_fields=["sweep"])
+        Heartbeat.objects.bulk_create(
+            [cls(sweep, now)], update_conflicts=True, update_fields=["at"], unique_fields=["sweep"]
+        )
 
 
 class AuditRun(models.Model):

@@ -40,7 +40,7 @@ class Shop:
         self.started_at = now = Rulebook().calendar.instant(script.start)
         with blamed_on("[subscription]"):
             self._bought = self._check_out(script, now)
-            limits = {"ends_on": script.ends_on, "renewal_alert_hours": script.renewal_alert_hours}
+            limits: dict[str, Any] = {"ends_on": script.ends_on, "renewal_alert_hours": script.renewal_alert_hours}
             edit_subscription(self._bought, actor=ACTOR, now=now, **limits)
         deliver_due_keys(now=now)
 
