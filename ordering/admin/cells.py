@@ -94,7 +94,7 @@ def _item(item: Item) -> str:
     return two_lines(link(item.product, item.label) or item.label, lines(details, " · "))
 
 
-def _contents(subscription: Subscription) -> str:
+def contents(subscription: Subscription) -> str:
     products = [item for item in subscription.items.all() if item.product]
     named = ", ".join(str(item) if item.quantity > 1 else item.label for item in products[:ITEMS_NAMED])
     return named + (f" and {len(products) - ITEMS_NAMED} more" if len(products) > ITEMS_NAMED else "")
@@ -106,7 +106,7 @@ def _next(subscription: Subscription, rules: Rulebook) -> str:
 
 
 CUSTOMER = Column("Customer", lambda row, _: person(row.customer))
-SUBSCRIPTION = Column("Subscription", lambda row, _: two_lines(link(row, _contents(row)), row))
+SUBSCRIPTION = Column("Subscription", lambda row, _: two_lines(link(row, contents(row)), row))
 SUBSCRIPTION_FACTS = (
     Column("Status", lambda row, _: lines(subscription_badges(row), " ")),
     Column("Interval", lambda row, _: two_lines(row.interval, "Licence" * row.is_licence)),

@@ -54,6 +54,7 @@ class OrderCopyAdmin(OverviewAdmin):
         Column("Customer", lambda copy, _: cells.person(copy.source_order.customer)),
     )
     list_filter = ("status",)
+    list_display_links = None
     search_fields = ("public_id",)
     search_help_text = "The copy's ID, or its source order's"
 
@@ -62,6 +63,9 @@ class OrderCopyAdmin(OverviewAdmin):
 
     def matching(self, request: HttpRequest, term: str) -> Q:
         return Q(source_order__public_id=term) if term.startswith("ord_") else Q(public_id=term)
+
+    def title_of(self, copy: OrderCopy) -> str:
+        return f"Copy of {copy.source_order}"
 
     def overview(self, copy: OrderCopy, visit: Visit) -> Overview:
         target = copy.target_order

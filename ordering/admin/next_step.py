@@ -128,8 +128,8 @@ class _Outlook:
 
     def withheld(self) -> str:
         lapses_at = self.subscription.lapses_at
-        lapsing = f"; unpaid, it expires on {self.rules.show_date(lapses_at)}" if lapses_at else ""
-        return f"No key is delivered until its renewal order is paid{self.after}{lapsing}"
+        lapsing = f" before {self.rules.show_date(lapses_at)}" if lapses_at else ""
+        return f"No automatic attempt is left{self.after}: it renews only if its order is paid{lapsing}"
 
     def cancelled(self) -> str:
         subscription = self.subscription

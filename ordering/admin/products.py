@@ -130,7 +130,6 @@ class ProductAdmin(SettingAdmin):
     list_filter = (WorkFilter, "is_active", "tracks_stock", "key_source")
     search_fields = ("name", "sku", "public_id__exact")
     search_help_text = "Name, SKU or ID"
-    show_full_result_count = False
     fieldsets = (
         (
             None,
@@ -152,8 +151,9 @@ class ProductAdmin(SettingAdmin):
         )
 
     def overview(self, product: Any, visit: Visit) -> Overview:
+        notes = ["Licences renew at the price here. Deliveries keep their own prices, which bulk work can change."]
         if product.key_source != Product.KeySource.POOL:
-            return Overview()
+            return Overview(notes=notes)
         keys = product.free_keys or 0
         sentence = f"{keys:,} licence key{' is' if keys == 1 else 's are'} left in the pool."
-        return Overview(sentence=sentence, buttons=visit.buttons(product, self.row_actions))
+        return Overview(sentence=sentence, notes=notes, buttons=visit.buttons(product, self.row_actions))

@@ -8,6 +8,7 @@ from django.urls import reverse
 
 from notifications.catalogue import STAFF_ALERTED
 from notifications.models import Email, Event, Status
+from ordering.models import Trigger
 from subscriptions.admin.shared import Button, Panel, Visit, list_url, moment, page_url
 
 MOST_SHOWN = 40
@@ -24,6 +25,7 @@ _LOOKS = {
     "order.refunded": ("undo", ""),
     "licence.key_delivered": ("key", ""),
 }
+_TRIGGERS: dict[str | None, str] = {Trigger.ORDER_NOW: "ordered early", Trigger.PAY_LINK: "pay link"}
 _TOPIC_ICONS = {"order": "receipt_long", "copy": "receipt_long", "payment_method": "credit_card"}
 
 
@@ -40,6 +42,8 @@ class Entry:
 def who(actor: str) -> str:
     kind, _, name = actor.partition(":")
     known = {"staff": name, "customer": "the customer", "api": f"the API ({name})" if name else "the API"}
+    if kind == "checkout":
+        return "at checkout"
     return "automatic" if kind in ("sweep", "system") else f"by {known.get(kind) or name or kind}"
 
 
@@ -64,8 +68,8 @@ def timeline(visit: Visit, **about: str) -> Panel:
 def _of_event(event: Event, links_to_orders: bool) -> Entry:
     topic, _, name = event.type.partition(".")
     icon, tone = _LOOKS.get(event.type, (_TOPIC_ICONS.get(topic, "edit" if name == "updated" else "flag"), ""))
-    attempt = event.data.get("attempt")
-    details = [f"attempt {attempt}" if attempt else "", who(event.actor), "sandbox" * bool(event.data.get("sandbox"))]
+    trigger = _TRIGGERS.get(event.data.get("trigger"), "")
+    details = [trigger, who(event.actor), "sandbox" * bool(event.data.get("sandbox"))]
     url = reverse("admin:open_record", args=[event.order]) if event.order and links_to_orders else ""
     return Entry(event.at, event.summary, " · ".join(filter(None, details)), icon, tone, url)
 

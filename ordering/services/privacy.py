@@ -12,7 +12,7 @@ from notifications.news import About
 from notifications.services import retention
 from notifications.services.bounces import bounces_of
 from ordering.engine.closing import close_order
-from ordering.models import Attempt, LicenceKey, Order, OrderCopy, OrderLine, RenewalConsent
+from ordering.models import Attempt, IdempotentRequest, LicenceKey, Order, OrderCopy, OrderLine, RenewalConsent
 from payments.models import Charge, Refund
 from subscriptions.models import ADDRESS_FIELDS, CancelCause, Customer, SubscriptionItem
 from subscriptions.services.lifecycle import cancel_locked
@@ -76,6 +76,7 @@ def erase_customer(customer: Customer, *, actor: str, now: datetime) -> None:
     with working(now=now, actor=actor) as work:
         _erase_from_orders(work, customer)
         _erase_payment_details(customer, now)
+        _erase_api_answers(customer)
         _erase_the_person(customer, now)
         work.news.event("customer.erased", About(customer=customer.public_id), "Their personal data was erased.")
 
@@ -173,6 +174,14 @@ def _erase_payment_details(customer: Customer, now: datetime) -> None:
     customer.wallet.setups.all().delete()
     methods.filter(removed_at=None).update(removed_at=now)
     methods.update(token="", gateway_customer="", brand="", last4="", expires_on=None)
+
+
+def _erase_api_answers(customer: Customer) -> None:
+    """Their keys stay taken, so that a repeated request is refused and not run again."""
+    theirs = (customer.addresses, customer.wallet.methods, customer.subscriptions, customer.orders)
+    ids = [customer.public_id, *(pid for rows in theirs for pid in rows.values_list("public_id", flat=True))]
+    for some in (ids[start : start + 200] for start in range(0, len(ids), 200)):
+        IdempotentRequest.objects.filter(answer__regex="|".join(some)).update(status=None, answer="")
 
 
 def _erase_the_person(customer: Customer, now: datetime) -> None:

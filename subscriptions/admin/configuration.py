@@ -33,6 +33,7 @@ class StoreForm(SettingForm):
             "order_after": forms.TimeInput({"type": "time", "class": " ".join(widgets.COLOR_CLASSES)}, format="%H:%M"),
             "time_zone": widgets.UnfoldAdminSelectWidget(choices=lambda: [(z, z) for z in sorted(time_zones())]),
         }
+        labels = {name: name.removeprefix("customers_can_").replace("_", " ").capitalize() for name in _CUSTOMERS_CAN}
         help_texts = {"time_zone": "Changing it keeps every order on its day.", "colour": "For pages and emails."}
 
 
@@ -57,10 +58,10 @@ class StoreConfigurationAdmin(SettingAdmin):
         ordering = ("automatic_ordering", "time_zone", "order_after", "retry_policy", "fulfillment_threshold_days")
         protected = {"fields": PROTECTED_SETTINGS, "description": "Only the Support role can change these."}
         return (
-            ("Ordering", {"fields": (*ordering, "out_of_stock_retry_days")}),
+            ("Ordering", {"fields": (*ordering, "out_of_stock_retry_days", "resumption_enabled")}),
             ("Your store", {"fields": ("name", *logo, "colour", "locale", "support_email", "wire_instructions")}),
             ("Alerts", {"fields": ("staff_emails", "low_key_pool")}),
-            ("What customers can do themselves", {"fields": ("resumption_enabled", *_CUSTOMERS_CAN)}),
+            ("What customers can do themselves", {"fields": _CUSTOMERS_CAN}),
             ("Protected settings", protected),
         )
 

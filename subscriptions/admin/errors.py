@@ -20,7 +20,6 @@ class MappingInline(SettingInline):
     model = ErrorCodeMapping
     form = MappingForm
     verbose_name, verbose_name_plural = "error code", "error codes moved to this class"
-    hide_title = True
 
 
 @admin.register(ErrorClass)

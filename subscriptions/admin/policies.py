@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from unfold.widgets import UnfoldAdminIntegerFieldWidget
 
 from payments.outcomes import Cause
 from subscriptions.admin.shared import (
@@ -96,12 +97,20 @@ class CopyPolicy(Action[RetryPolicy]):
         return redirect(page_url(copy))
 
 
+class RuleForm(SettingForm):
+    class Meta:
+        widgets = {
+            "attempts": UnfoldAdminIntegerFieldWidget({"placeholder": "The store's setting"}),
+            "hours_apart": UnfoldAdminIntegerFieldWidget({"placeholder": "The next day"}),
+        }
+
+
 class RuleInline(SettingInline):
     model = RetryRule
+    form = RuleForm
     fields = ("error_class", "attempts", "hours_apart", "mail", "ending")
     readonly_fields = ("error_class",)
     verbose_name, verbose_name_plural = "rule for", "rules"
-    hide_title = True
 
     def error_class(self, rule: RetryRule) -> str:
         return str(rule)

@@ -54,6 +54,7 @@ class CustomerAdmin(OverviewAdmin):
         Column("Subscriptions", lambda customer, _: _statuses(customer)),
         Column("Added", lambda customer, rules: day(customer.created_at, rules)),
     )
+    list_display_links = None
     search_fields = ("email",)
     search_help_text = "Name, email, ID or reference"
     add_action = actions.AddCustomer

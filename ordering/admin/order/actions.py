@@ -110,7 +110,7 @@ class CancelOrder(OrderAction):
 
 
 class RefundOrder(OrderAction):
-    slug, label = "refund", "Refund"
+    slug, label, title = "refund", "Refund", "Refund the order"
 
     @classmethod
     def applies(cls, subject: Order, visit: Visit) -> bool:

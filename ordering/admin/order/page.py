@@ -14,7 +14,7 @@ from ordering.admin.panels import subscriptions_panel
 from ordering.admin.search import customers_matching
 from ordering.admin.timeline import timeline, who
 from ordering.dashboard.work_list import WorkFilter
-from ordering.models import Attempt, LicenceKey, Order, OrderCopy, OrderLine
+from ordering.models import Attempt, LicenceKey, Order, OrderCopy, OrderLine, Trigger
 from ordering.models.orders import NUMBER_PREFIX
 from payments.models import Refund
 from subscriptions.admin.shared import (
@@ -63,6 +63,7 @@ _ON_AN_ATTEMPT = (actions.CheckNow, actions.SettleByHand)
 class OrderAdmin(OverviewAdmin):
     columns = (cells.ORDER, cells.CUSTOMER, *cells.ORDER_FACTS)
     list_filter = (WorkFilter, "status", named_filter("payment", "payment", _PAYMENTS), "kind")
+    list_display_links = None
     search_fields = ("public_id",)
     search_help_text = "Number, name, email, ID or reference"
     row_actions = (*_ON_THE_ORDER, *_ON_AN_ATTEMPT, *edits.ALL)
@@ -109,7 +110,7 @@ def _standing(order: Order, last: Attempt | None, rules: Rulebook) -> str:
     if order.placed_at:
         return f"Placed on {rules.show_date(order.placed_at)}: {total}, {'paid' if order.paid_at else 'not paid yet'}."
     if last and last.status == Attempt.Status.FAILED:
-        return f"Not placed: attempt {last.number} failed ({last.get_cause_display().lower()})."
+        return f"Not placed: the last attempt failed ({last.get_cause_display().lower()})."
     if order.kind == Order.Kind.CHECKOUT:
         return "It waits for your storefront to complete the checkout."
     return f"{total} is still to be paid." if order.is_promised else "It waits to be placed."
@@ -120,7 +121,8 @@ def _lines(order: Order, visit: Visit) -> Panel:
     adding = visit.buttons(order, [edits.AddProduct, edits.AddAdjustment])
 
     def choices(line: OrderLine, _: Rulebook) -> str:
-        return links([Button(a.label, a.url_for(order, line)) for a in (edits.EditLine, edits.RemoveLine)])
+        offered = (edits.EditLine, edits.RemoveLine) if len(rows) > 1 else (edits.EditLine,)
+        return links([Button(action.label, action.url_for(order, line)) for action in offered])
 
     tax = "Tax (included)" if order.market.prices_include_tax else "Tax"
     amounts = {"Subtotal": order.subtotal, "Shipping": order.shipping, tax: order.tax, "Total": order.total}
@@ -134,7 +136,13 @@ def _lines(order: Order, visit: Visit) -> Panel:
 
 def _attempts(order: Order, attempts: list[Attempt], visit: Visit) -> Panel:
     def outcome(attempt: Attempt, _: Rulebook) -> str:
-        state = badge(attempt.get_cause_display() or attempt.get_status_display(), _COLOURS.get(attempt.status, ""))
+        only_made = (
+            order.kind == Order.Kind.RENEWAL
+            and attempt.status == Attempt.Status.SUCCEEDED
+            and attempt.finished_at != order.placed_at
+        )
+        text = "Order made" if only_made else attempt.get_cause_display() or attempt.get_status_display()
+        state = badge(text, _COLOURS.get(attempt.status, ""))
         return two_lines(state, lines([attempt.detail, _code(order, attempt, visit)]))
 
     columns = (
@@ -146,7 +154,7 @@ def _attempts(order: Order, attempts: list[Attempt], visit: Visit) -> Panel:
 
 
 def _started(attempt: Attempt, rules: Rulebook) -> str:
-    return lines([moment(attempt.started_at, rules), who(attempt.actor)], " · ")
+    return lines([moment(attempt.started_at, rules), attempt.trigger != Trigger.SCHEDULE and who(attempt.actor)])
 
 
 def _code(order: Order, attempt: Attempt, visit: Visit) -> str:

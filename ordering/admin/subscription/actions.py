@@ -180,7 +180,10 @@ class RetryNow(SubscriptionAction):
 
     def explain(self) -> str:
         method = f" with {self.row.payment_method}" if self.row.payment_method else ""
-        return f"The unpaid order is tried at once{method}. If that fails, no automatic attempt is used up or moved."
+        tried = f"The unpaid order is tried at once{method}. If that fails, no automatic attempt is used up or moved."
+        if self.row.status == Status.PAYMENT_PENDING and self.row.retry_at:
+            return f"{tried} The customer does not expect a charge before {self.rules.show_date(self.row.retry_at)}."
+        return tried
 
     def perform(self) -> str:
         return report_attempt(self, attempts.retry_now(self.row, **self.by))

@@ -59,6 +59,7 @@ class SubscriptionAdmin(OverviewAdmin):
         named_filter("last error", "error", _LAST_ERRORS),
         "kind",
     )
+    list_display_links = None
     search_fields = ("public_id",)
     search_help_text = "Name, email, ID or reference"
     add_action = ChooseCustomer
@@ -70,6 +71,9 @@ class SubscriptionAdmin(OverviewAdmin):
 
     def matching(self, request: HttpRequest, term: str) -> Q:
         return Q(public_id=term) | Q(reference=term) | Q(customer__in=customers_matching(request, term))
+
+    def title_of(self, row: Subscription) -> str:
+        return f"{row.customer}: {cells.contents(row)}"
 
     def overview(self, row: Subscription, visit: Visit) -> Overview:
         kinds = [badge("Licence")] * row.is_licence + [badge("Frozen copy")] * row.is_manual

@@ -24,6 +24,16 @@ from subscriptions.rulebook import Rulebook
 REMEMBER_CLICKS_FOR = 3600
 
 
+class _Named:
+    """Stands in for a row in the page's heading, under a name that means more to people than its id."""
+
+    def __init__(self, row: Model, title: str) -> None:
+        self.pk, self._meta, self.title = row.pk, row._meta, title
+
+    def __str__(self) -> str:
+        return self.title
+
+
 class PageAdmin(ModelAdmin):
     """Lists in the store's own forms of money and dates, and a page for each action."""
 
@@ -37,6 +47,9 @@ class PageAdmin(ModelAdmin):
 
     def overview(self, row: Any, visit: Visit) -> Overview:
         return Overview()
+
+    def title_of(self, row: Any) -> str:
+        return str(row)
 
     def get_list_display(self, request: HttpRequest) -> list[Any]:
         rules = Rulebook()
@@ -87,7 +100,8 @@ class PageAdmin(ModelAdmin):
 
     def render(self, request: HttpRequest, template: str, row: Model, context: dict[str, Any]) -> HttpResponse:
         request.current_app = self.admin_site.name
-        shared = {"opts": self.opts, "original": row if row.pk else None, "title": str(row) if row.pk else ""}
+        named = _Named(row, self.title_of(row)) if row.pk else None
+        shared = {"opts": self.opts, "original": named, "title": named and named.title}
         return TemplateResponse(
             request, template, {**self.admin_site.each_context(request), "media": self.media, **shared, **context}
         )

@@ -4,16 +4,19 @@ from collections.abc import Iterator
 from typing import Any
 
 from django import forms
+from django.contrib import messages
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.http import HttpRequest, HttpResponse
-from django.utils.text import capfirst
+from django.shortcuts import redirect
+from django.utils.text import capfirst, get_text_list
 from unfold.admin import TabularInline
 from unfold.widgets import UnfoldAdminTextareaWidget, UnfoldAdminTextInputWidget
 
 from notifications.common.errors import Refused
 from notifications.services.edits import log
 from subscriptions.admin.shared.actions import Visit
+from subscriptions.admin.shared.display import page_url
 from subscriptions.admin.shared.forms import AmountInput, ChangesForm
 from subscriptions.admin.shared.pages import PageAdmin
 from subscriptions.services.changes import Changes, describe, plain_value
@@ -113,15 +116,13 @@ class SettingAdmin(PageAdmin):
     def record(self, request: HttpRequest, row: models.Model, what: str) -> None:
         log("store.updated", f"{capfirst(self.opts.verbose_name)} “{row}”: {what}", {}, **Visit(request).by)
 
-    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
-        """Name the kinds of row that use it. Django would load each one, and there may be a million."""
-        users = {
-            str(capfirst(key.related_model._meta.verbose_name_plural))
-            for key in self.opts.get_fields(include_hidden=True)
-            if getattr(key, "on_delete", None) is models.PROTECT
-            and key.related_model._default_manager.filter(**{f"{key.field.name}__in": objs}).exists()
-        }
-        return ([], {}, set(), sorted(users)) if users else super().get_deleted_objects(objs, request)
+    def delete_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
+        """Only name the kinds of row that use it. Django would load each one, and there may be a million."""
+        row = self.get_object(request, object_id)
+        if row and self.has_delete_permission(request, row) and (users := _users_of(row)):
+            messages.error(request, f"“{row}” cannot be deleted, because it is used by {get_text_list(users, 'and')}.")
+            return redirect(page_url(row))
+        return super().delete_view(request, object_id, extra_context)
 
 
 class SettingInline(TabularInline):
@@ -130,6 +131,7 @@ class SettingInline(TabularInline):
     form = SettingForm
     formfield_overrides = _WIDGETS
     extra = 0
+    hide_title = True
 
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return True
@@ -152,3 +154,14 @@ def _describe_rows(formset: Any) -> Iterator[str]:
     for form in formset.initial_forms:
         if form not in formset.deleted_forms and (changes := form.logged_changes()):
             yield f"{capfirst(kind)} {form.instance}: {describe(form.instance, changes)}"
+
+
+def _users_of(row: models.Model) -> list[Any]:
+    keys: Any = row._meta.get_fields(include_hidden=True)
+    using = (
+        key.related_model
+        for key in keys
+        if getattr(key, "on_delete", None) is models.PROTECT
+        and key.related_model._default_manager.filter(**{key.field.name: row}).exists()
+    )
+    return sorted({str(model._meta.verbose_name_plural) for model in using})
