@@ -92,6 +92,7 @@ class MapColumns(Step):
         except Refused:
             self.names: list[str] = []
             return
+        self.format_label = source.format.label
         table, self.names = source.table, list(source.format.columns)
         examples = table.examples()
         columns = [

@@ -98,11 +98,7 @@ class ImportAdmin(OverviewAdmin):
             note = "Nothing was imported. Change the columns or options, or correct the file and upload it again."
             return Overview(badges, row.refusal, [note], buttons)
         if row.status == Import.Status.DONE and visit.may("subscriptions.view_subscription"):
-            buttons = (
-                [Button("See the subscriptions", list_url(Subscription))]
-                if admin.site.is_registered(Subscription)
-                else []
-            )
+            buttons = [Button("See the subscriptions", list_url(Subscription))]
         main = [_problems(row, visit.rules), *_money(row.report, visit.rules)]
         return Overview(badges, _sentence(row), row.report["notes"], buttons, main, _facts(row, visit.rules))
 

@@ -1,7 +1,7 @@
 """The import itself: one transaction, which a dry run or a bad row rolls back."""
 
 import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import islice
@@ -18,6 +18,7 @@ from subscriptions.importing.records import Catalogue, People
 from subscriptions.importing.report import Report
 from subscriptions.importing.rows import Row
 from subscriptions.importing.source import Group, Source
+from subscriptions.importing.table import Progress
 from subscriptions.importing.timing import Timing
 from subscriptions.importing.unsaved import unsaved
 from subscriptions.models import Address, CancelCause, Customer, Kind, Product, Status, Subscription, SubscriptionItem
@@ -28,8 +29,6 @@ from subscriptions.work import Work
 
 BATCH = 1000
 _LOCK = int.from_bytes(b"imports")
-
-Progress = Callable[[int], object]
 
 
 def import_source(
@@ -104,7 +103,8 @@ class _Importer:
                 try:
                     self._add(work, people, entry, row)
                 except Refused as refusal:
-                    row.refuse(refusal.field if refusal.field in self.source.format.columns else "", refusal.message)
+                    field = refusal.field or ""
+                    row.refuse(field if field in self.source.format.columns else "", refusal.message)
             is_bad = group.is_bad
             self.report.bad += is_bad
             self.report.problems += [p for each in group.rows for p in each.problems if not (is_bad and p.is_warning)]

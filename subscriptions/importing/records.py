@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import cast
 
 from django.db.models import Model
 
@@ -33,7 +34,7 @@ class Catalogue:
         if ids := {line.store_id for line in lines if line.store_id} - self._by_store_id.keys():
             self._by_store_id |= dict.fromkeys(ids)
             for _, found in products_wanted.send(Product, store=self.store, ids=ids):
-                self._by_store_id |= found
+                self._by_store_id |= cast("dict[str, Product]", found)
 
     def first_unlisted(self, entry: Entry) -> str:
         """An outside store is sent SKUs, so it would turn down one that was made up from its id."""

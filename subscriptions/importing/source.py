@@ -14,7 +14,7 @@ from subscriptions.importing.formats.base import Format, check_rows_agree
 from subscriptions.importing.mapping import Holds, check_fields, check_no_twins, map_columns
 from subscriptions.importing.people import people_by_id
 from subscriptions.importing.rows import Row, Spelling
-from subscriptions.importing.table import Table, read_table
+from subscriptions.importing.table import Progress, Table, read_table
 from subscriptions.importing.values import without_point
 from subscriptions.rules.schedule import Calendar
 
@@ -31,8 +31,8 @@ class Group:
         return any(row.is_bad for row in self.rows)
 
 
-def open_table(content: bytes, choices: Choices) -> Table:
-    table = read_table(content, KNOWN_HEADINGS, encoding=choices.encoding, sheet=choices.sheet)
+def open_table(content: bytes, choices: Choices, on_rows: Progress = lambda rows: None) -> Table:
+    table = read_table(content, KNOWN_HEADINGS, encoding=choices.encoding, sheet=choices.sheet, on_rows=on_rows)
     source = Source(table, choices)
     ids = {index for field, index in source.holding(Holds.IDENTIFIER).items() if field != "payment_token"}
     survey.refuse_card_numbers(table, ids)
@@ -109,7 +109,7 @@ class Source:
         for number, cells in table:
             numbers.setdefault((id_index is not None and without_point(cells[id_index])) or number, []).append(number)
         for group in numbers.values():
-            rows = []
+            rows: list[Row] = []
             for number in group:
                 cells = table.cells(number)
                 row = Row(number, {field: cells[index] for field, index in fields if cells[index]}, spelling)

@@ -4,7 +4,7 @@ import json
 import re
 import unicodedata
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice
@@ -13,6 +13,9 @@ from notifications.common.errors import Refused
 from subscriptions.exporting.cells import unescape
 from subscriptions.importing import files
 from subscriptions.importing.choices import Question
+from subscriptions.importing.problems import printable
+
+Progress = Callable[[int], object]  # Hears how many more rows are done.
 
 _TOP_ROWS = 50
 _GAP = "\0"
@@ -86,18 +89,28 @@ class Table:
         return self.headings[index] or f"#{index + 1}"
 
 
-def read_table(content: bytes, known: Collection[str], *, encoding: str = "", sheet: str = "") -> Table:
+def read_table(
+    content: bytes,
+    known: Collection[str],
+    *,
+    encoding: str = "",
+    sheet: str = "",
+    on_rows: Progress = lambda rows: None,
+) -> Table:
     """`known` holds the plain words that a heading is likely to be."""
     reading, heading_row = _best_reading(files.readings(content, encoding), known, sheet)
     rows = enumerate(map(_cleaned, reading.rows()), 1)
     headings = next(islice(rows, heading_row - 1, None))[1]
     while not headings[-1]:
         headings.pop()
+    if any("@" in heading and "." in heading for heading in headings):
+        raise Refused("The file has no headings: add a first row that names each column.")
     if len(headings) > files.MOST_COLUMNS:
         raise Refused(f"The file is over the limit of {files.MOST_COLUMNS} columns.")
-    table, short, last = Table(headings, reading.sheet, reading.code_page), [], 0
+    table, short, last = Table(list(map(printable, headings)), reading.sheet, reading.code_page), [], 0
     for number, cells in rows:
         files.check_rows(number)
+        on_rows(1)
         if not any(cells):
             continue
         if cells[: len(headings)] == headings or _is_decoration(cells, is_first=number == heading_row + 1):

@@ -21,7 +21,7 @@ def unsaved(model: type[Row], **values: Any) -> Row:
     """The same as `model(**values)`, for values that name its fields. It sends no `post_init`."""
     blank, row, state = _blank(model), model.__new__(model), ModelState()
     related = {name: values.pop(name) for name in blank.keys if name in values}
-    state.db, state.fields_cache = DEFAULT_DB_ALIAS, related  # type: ignore[assignment]
+    state.db, state.fields_cache = DEFAULT_DB_ALIAS, related
     values |= {blank.keys[name]: target and target.id for name, target in related.items()}
     values |= {name: make() for name, make in blank.makers if name not in values}
     row.__dict__.update(blank.values, **values, _state=state)

@@ -14,13 +14,13 @@ from notifications.common.bulk import insert_rows
 from notifications.common.errors import Refused
 from notifications.services.edits import log
 from subscriptions.importing.choices import Choices
-from subscriptions.importing.importer import Progress, import_source
+from subscriptions.importing.importer import import_source
 from subscriptions.importing.people import customers_table
 from subscriptions.importing.problems import printable
 from subscriptions.importing.report import Report
 from subscriptions.importing.source import Source, open_table
 from subscriptions.importing.survey import CardNumbers
-from subscriptions.importing.table import Table
+from subscriptions.importing.table import Progress, Table
 from subscriptions.models import Import, ImportProblem
 
 KEPT_FOR = timedelta(days=14)

@@ -9,6 +9,7 @@ from django.db import connection
 from django.urls import reverse
 
 from ordering.admin.exports import export_as_csv
+from subscriptions.admin.shared import page_url
 from subscriptions.importing import uploads
 from subscriptions.importing.choices import Choices
 from subscriptions.models import Import, Subscription
@@ -65,6 +66,9 @@ def test_columns_and_doubts_are_settled_on_the_way(admin_client):
     run_imports()
     assert "no column for email, currency" in page(admin_client).text
 
+    columns = admin_client.get(reverse("admin:subscriptions_import_do", args=[Import.objects.get().pk, "columns"]))
+    assert "Format: Standing Order" in columns.text
+    assert "Who — bo@example.com" in columns.text
     step(admin_client, "columns", **{"column-email": "#20", "fixed-currency": "EUR"})
     assert "could be 4 March 2030 or 3 April 2030" in page(admin_client).text
     step(admin_client, "options", dates="day-first")
@@ -184,3 +188,12 @@ def test_the_list_action_exports_what_was_chosen(rf, admin_user):
     response = export_as_csv(None, request, Subscription.objects.filter(status="paused").only("pk"))
 
     assert [row["id"] for row in downloaded(response)] == ["1006"]
+
+
+def test_a_subscription_that_comes_in_mid_trouble_has_a_page(admin_client):
+    licence = {"kind": "licence", "expires_on": "2030-01-05", "consent_text": "Renew.", "consented_at": "2029-01-05"}
+    rows = ({"status": "retry"}, {"status": "failed"}, {"status": "paused", "next_order_date": ""})
+    assert run(table(*rows, licence | {"status": "withheld"})).subscriptions == 4
+
+    for subscription in Subscription.objects.all():
+        assert admin_client.get(page_url(subscription)).status_code == 200

@@ -139,6 +139,12 @@ def test_an_id_that_belongs_to_another_customer_is_reported():
     assert "another customer's subscription has this id" in problem.cause
 
 
+def test_an_interval_may_be_a_unit_and_a_count():
+    run(table({"interval": "Week", "Interval count": "6"}))
+
+    assert exported("interval") == ["6 weeks"]
+
+
 def test_any_table_comes_in_through_the_mapper():
     row = {"Kunde": "ada@example.com", "Artikel": "Grüner Tee", "Qty": "3", "Summe": "10,00 €", "Am": "03.04.2030"}
     fixed = {"currency": "EUR", "interval": "monthly", "status": "active", "gateway": "wire"}

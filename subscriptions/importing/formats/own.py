@@ -9,7 +9,16 @@ from payments import money
 from subscriptions.importing import values
 from subscriptions.importing.dates import When
 from subscriptions.importing.entries import Entry, Licence, Line, Payment, adjustment, lines_for_total
-from subscriptions.importing.formats.base import AMOUNT, DATE, IDENTIFIER, PAYMENT_COLUMNS, TEXT, Format, read_payment
+from subscriptions.importing.formats.base import (
+    AMOUNT,
+    DATE,
+    IDENTIFIER,
+    PAYMENT_COLUMNS,
+    TEXT,
+    Format,
+    read_cadence,
+    read_payment,
+)
 from subscriptions.importing.mapping import Column, Holds
 from subscriptions.importing.rows import Row
 from subscriptions.models import ADDRESS_FIELDS, Product, Status
@@ -58,6 +67,7 @@ class Own(Format):
         "region": Column(also=("state", "province", "county")),
         "postcode": Column(also=("zip", "zip_code", "postal_code")),
         "country": Column(also=("country_code",)),
+        "interval_count": Column(also=("billing_interval_count", "frequency_count")),
         "first_name": TEXT,
         "last_name": Column(also=("surname",)),
         "customer_reference": IDENTIFIER,
@@ -99,7 +109,13 @@ class Own(Format):
         row = rows[0]
         row.need("email", "currency", "interval", "status")
         email, currency = row.read("email", values.read_email), row.read("currency", values.read_currency) or ""
-        cadence, status = row.read("interval", values.read_interval), row.read("status", values.read_status)
+        is_counted = "interval_count" in row.cells
+        cadence = (
+            read_cadence(row, "interval", "interval_count")
+            if is_counted
+            else row.read("interval", values.read_interval)
+        )
+        status = row.read("status", values.read_status)
         lines = [line for each in rows for line in _lines(each, currency)]
         name = row.text("name", 200) or row.full_name("")
         next_order, payment, address = _next_order(row), _payment(row), row.address(_SHIPPING, name)

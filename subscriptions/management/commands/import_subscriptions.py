@@ -74,11 +74,17 @@ class Command(BaseCommand):
         customers = (
             customers_table(files.load(options["customers"]), choices.encoding) if options["customers"] else None
         )
-        source = Source(open_table(files.load(options["file"]), choices), choices, customers)
-        with tqdm(total=len(source.table), unit=" rows", disable=None, leave=False, delay=1) as progress:
+        with _progress("Reading") as progress:
+            source = Source(open_table(files.load(options["file"]), choices, progress.update), choices, customers)
+        with _progress("Checking" if options["dry_run"] else "Importing", len(source.table)) as progress:
             return import_source(
                 source, dry_run=options["dry_run"], on_rows=progress.update, actor="import", now=timezone.now()
             )
+
+
+def _progress(what: str, total: int | None = None) -> "tqdm[Any]":
+    """It shows on a terminal only."""
+    return tqdm(desc=what, total=total, unit=" rows", disable=None, leave=False, delay=1)
 
 
 @contextmanager
