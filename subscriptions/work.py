@@ -21,7 +21,7 @@ Row = TypeVar("Row", bound=Model)
 
 
 class Work:
-    """Locks are taken in one order everywhere: subscription, order, attempt, payment method, stock."""
+    """Locks are taken in one order everywhere: paid charge, subscription, order, attempt, payment method, stock."""
 
     def __init__(self, *, now: datetime, actor: str) -> None:
         self.now, self.actor = now, actor

@@ -38,10 +38,12 @@ def answer_all(jobs: Sequence[Job], now: datetime) -> list[Answer]:
 
 
 def may_resend(job: Job, now: datetime) -> bool:
-    """Only where the same request is sure to count once."""
+    """Only where the same request is sure to count once, and never after a cancel."""
+    if job.is_called_off:
+        return False
     if job.attempt.stage == Stage.PLACE:
         return get_store(job.order.market.store).refuses_duplicates
-    return not job.is_called_off and now - job.charge.created_at < get_gateway(job.charge.gateway).key_lifetime
+    return now - job.charge.created_at < get_gateway(job.charge.gateway).key_lifetime
 
 
 def _call_for(job: Job, now: datetime) -> Call | None:

@@ -6,13 +6,13 @@ from notifications.common.text import storable
 from ordering.engine import endings
 from ordering.engine.building import take_totals
 from ordering.engine.calls import may_resend
+from ordering.engine.charges import check_amount, new_charge, note_on_charge, refund_stray_charge
 from ordering.engine.jobs import Job, Mode
 from ordering.models import Attempt, Stage, Trigger
 from ordering.stores.base import Placement, Quote
 from payments import money
 from payments.calls import DEFAULT_BACK_OFF, look_up_gap
-from payments.gateways.base import ChargeAnswer
-from payments.models import Charge, PaymentMethod, Refund
+from payments.models import Charge, PaymentMethod
 from payments.outcomes import Answer, Cause, Outcome
 from payments.services.methods import note_decline, refusal_before_sending
 from subscriptions.work import Work
@@ -22,7 +22,6 @@ CUSTOMER_HAS = timedelta(hours=1)  # To confirm a payment with their bank.
 MISCONFIGURED_WAIT = timedelta(hours=1)
 ALERT_AFTER_CHECKS = 2
 _NOTHING_DONE = (Outcome.THROTTLED, Outcome.MISCONFIGURED)
-_CHARGE_STATUSES = {Outcome(status.value): status for status in Charge.Status if status != Charge.Status.UNKNOWN}
 
 
 class Stages:
@@ -49,7 +48,7 @@ class Stages:
             self._wait(job, answer)
             return
         if job.attempt.charge and stage in (Stage.PAY, Stage.CAPTURE, Stage.VOID):
-            self._note_on_charge(job.attempt.charge, answer)
+            note_on_charge(self.work, job.attempt.charge, answer)
         self.handlers[stage](job, answer)
 
     def _after_quote(self, job: Job, quote: Answer) -> None:
@@ -73,13 +72,13 @@ class Stages:
         present = job.attempt.trigger == Trigger.PAY_LINK
         if refusal := refusal_before_sending(method, customer_present=present, now=self.work.now):
             return self._fail(job, refusal)
-        job.attempt.charge = self.work.save(self._new_charge(job))
+        job.attempt.charge = self.work.save(new_charge(self.work, job))
         return self._go_to(job, Stage.PAY)
 
     def _after_payment(self, job: Job, answer: Answer) -> None:
         attempt, charge, outcome = job.attempt, job.charge, answer.outcome
         if outcome in (Outcome.CAPTURED, Outcome.AUTHORIZED):
-            self._check_amount(job, answer)
+            check_amount(self.work, job, answer)
             self._after_money(job)
         elif outcome is Outcome.FAILED:
             self._count_decline(job, answer)
@@ -98,15 +97,6 @@ class Stages:
             self._fail(job, Answer(outcome=Outcome.FAILED, cause=Cause.AUTHENTICATION_REQUIRED, message=message))
         else:
             self._wait(job, answer)
-
-    def _check_amount(self, job: Job, answer: Answer) -> None:
-        """A gateway that replays a key from before a restore can hold another sum than today's order."""
-        held, order = answer.amount if isinstance(answer, ChargeAnswer) else None, job.order
-        if held is not None and held != order.total:
-            detail = (
-                f"It holds {money.display(held, order.currency)}, not {money.display(order.total, order.currency)}."
-            )
-            self.work.news.alert_staff(f"The gateway has another amount for order {order}", order.about, detail)
 
     def _after_money(self, job: Job) -> None:
         if job.order.market.has_outside_store:
@@ -258,58 +248,11 @@ class Stages:
         if attempt.checks == ALERT_AFTER_CHECKS and job.is_check:
             news.alert_staff(f"Order {order} still has no known outcome", order.about, note)
 
-    def _new_charge(self, job: Job) -> Charge:
-        attempt, order = job.attempt, job.order
-        method = attempt.method
-        assert method
-        return Charge(
-            key=job.idempotency_key(),
-            reference=attempt.reference,
-            gateway=method.gateway,
-            method=method,
-            token=method.token,
-            gateway_customer=method.gateway_customer,
-            method_kind=method.kind,
-            card_expires_on=method.expires_on,
-            amount=order.total,
-            currency=order.currency,
-            capture=not order.market.has_outside_store,
-            return_url=attempt.return_url,
-            created_at=self.work.now,
-        )
-
-    def _note_on_charge(self, charge: Charge, answer: Answer) -> None:
-        self.work.save(charge)
-        charge.remote_id = answer.remote_id or charge.remote_id
-        if answer.outcome is Outcome.ACTION_REQUIRED and isinstance(answer, ChargeAnswer):
-            charge.status, charge.action_url = Charge.Status.PENDING, answer.action_url or charge.action_url
-        elif answer.outcome in _CHARGE_STATUSES:
-            charge.status, charge.action_url = _CHARGE_STATUSES[answer.outcome], ""
-
     def _count_decline(self, job: Job, answer: Answer) -> None:
         if method := self.locked_methods.get(job.attempt.method_id or 0):
             cause = self.work.rules.cause_of(job.charge.gateway, answer) or Cause.SOFT_DECLINE
             note_decline(method, cause=cause, advised_wait=answer.wait, now=self.work.now)
             job.attempt.method = self.work.save(method)
-
-
-def refund_stray_charge(work: Work, job: Job) -> None:
-    """Money was taken for an attempt that made no order. The next sweep sends it back."""
-    charge = work.save(job.charge)
-    charge.status = Charge.Status.CAPTURED
-    if not charge.refunds.exists():
-        reason = "Taken for an order that was not placed."
-        work.save(
-            Refund(
-                charge=charge,
-                amount=charge.amount,
-                reason=reason,
-                actor=work.actor,
-                created_at=work.now,
-                check_at=work.now,
-            )
-        )
-        work.news.alert_staff(f"A payment for order {job.order} is being refunded", job.order.about, reason)
 
 
 def _technical(message: str) -> Answer:

@@ -6,9 +6,9 @@ from functools import partial
 from django.db import transaction
 
 from notifications.common.errors import Refused
+from ordering.engine.charges import refund_stray_charge
 from ordering.engine.jobs import Job, Mode, load_jobs
 from ordering.engine.record import record
-from ordering.engine.stages import refund_stray_charge
 from ordering.models import Attempt, Stage
 from ordering.services.locking import lock_order
 from ordering.stores.base import Placement

@@ -22,7 +22,7 @@ from payments.calls import make_call
 from payments.gateways import WIRE
 from payments.models import Charge, PaymentMethod
 from payments.outcomes import Answer, Outcome
-from payments.services.refunds import promise_refund, refundable, send_refund
+from payments.services.refunds import lock_charge, promise_refund, refundable, send_refund
 from subscriptions.models import CancelCause, Installment, Status, Subscription
 from subscriptions.rulebook import Rulebook
 from subscriptions.services.lifecycle import cancel_locked
@@ -42,6 +42,8 @@ def cancel_order(
     if in_store and order.status == Order.Status.PLACED and order.market.has_outside_store:
         _tell_store(order, lambda store: store.cancel, "the cancellation")
     with working(now=now, actor=actor) as work:
+        if order.charge_id:
+            lock_charge(order.charge_id)
         order = lock_order(work, order)
         check_can_cancel(order)
         was_open = order.is_open
@@ -88,7 +90,8 @@ def record_payment_made_elsewhere(work: Work, order: Order, charge: Charge) -> N
 
 
 def close_unpaid_order(work: Work, subscription: Subscription, installment: Installment) -> None:
-    order = Order.objects.filter(installment=installment, closed_at=None, placed_at=None).first()
+    """One that is in flight is closed when its attempt ends, unless that places it."""
+    order = Order.objects.filter(installment=installment, closed_at=None, placed_at=None, in_flight=False).first()
     if order:
         order.subscription, order.customer = subscription, subscription.customer
         close_order(work, order, Order.Status.CANCELLED, "Its installment was given up.")

@@ -41,7 +41,7 @@ def promise_refund(
 ) -> Refund:
     """Commit a refund, of all that is left by default. The same `key` twice is one refund."""
     with transaction.atomic():
-        charge = _locked(charge.pk)
+        charge = lock_charge(charge.pk)
         if key and (repeat := charge.refunds.filter(key=key).first()):
             return repeat
         left = refundable(charge)
@@ -84,7 +84,7 @@ def send_due_refunds(*, now: datetime) -> int:
 
 def record_refund_answer(refund: Refund, answer: Answer, *, now: datetime) -> Refund:
     with transaction.atomic():
-        charge = _locked(refund.charge_id)
+        charge = lock_charge(refund.charge_id)
         refund = Refund.objects.get(pk=refund.pk)
         refund.charge = charge
         refund.remote_id = answer.remote_id or refund.remote_id
@@ -106,7 +106,7 @@ def record_outside_refund(
 ) -> Refund | None:
     """A refund that someone made at the gateway or the store. It is noted, and never sent."""
     with transaction.atomic():
-        charge = _locked(charge.pk)
+        charge = lock_charge(charge.pk)
         refund = charge.refunds.filter(remote_id=answer.remote_id).first() if answer.remote_id else None
         if refund is None:
             amount = min(amount, refundable(charge))
@@ -118,14 +118,15 @@ def record_outside_refund(
 
 def record_chargeback(charge: Charge, *, reason: str = "", actor: str, now: datetime) -> None:
     with transaction.atomic():
-        charge = _locked(charge.pk)
+        charge = lock_charge(charge.pk)
         if charge.charged_back_at is None:
             charge.charged_back_at = now
             charge.save(update_fields=["charged_back_at"])
             charged_back.send(Charge, charge=charge, reason=reason, actor=actor, now=now)
 
 
-def _locked(charge_id: int) -> Charge:
+def lock_charge(charge_id: int) -> Charge:
+    """A paid charge is locked before its subscription and order, which a refund or a chargeback goes on to change."""
     return Charge.objects.select_for_update(no_key=True).get(pk=charge_id)
 
 

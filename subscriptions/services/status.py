@@ -50,8 +50,7 @@ def give_up_installment(work: Work, subscription: Subscription, status: str = In
     if installment and installment.is_owed:
         installment.status = status
         work.save(installment)
-        if not subscription.in_flight:
-            installment_given_up.send(Installment, installment=installment, subscription=subscription, work=work)
+        installment_given_up.send(Installment, installment=installment, subscription=subscription, work=work)
 
 
 def give_up_retries(work: Work, subscription: Subscription) -> None:

@@ -39,6 +39,7 @@ def take_term_back(work: Work, subscription: Subscription, installment: Installm
         before = Term(current.starts_on - length, current.expires_on - length, current.expires_on - length)
     installment.status = Installment.Status.REVERSED
     work.save(installment)
+    _move_later_periods_up(work, subscription, installment)
     if subscription.installment_id != installment.pk:
         give_up_installment(work, subscription)
     set_term(work, subscription, before)
@@ -84,6 +85,18 @@ def status_on_resuming(work: Work, subscription: Subscription) -> Status:
         return Status.ACTIVE
     subscription.retry_at = next_debit_at(subscription, work.rules, after=work.now)
     return Status.PAYMENT_PENDING if subscription.retry_at else Status.WITHHELD
+
+
+def _move_later_periods_up(work: Work, subscription: Subscription, reversed_one: Installment) -> None:
+    """Otherwise the last of them would still count as paying for the term that is now owed again."""
+    period = reversed_one.period
+    later = subscription.installments.filter(status=Installment.Status.FULFILLED, period__gt=period)
+    for stored in later.order_by("period"):
+        work.flush()  # The period must be free before it is taken.
+        installment = subscription.installment if stored == subscription.installment else stored
+        assert installment
+        installment.period, period = period, installment.period
+        work.save(installment)
 
 
 def _log_term(work: Work, subscription: Subscription, event: str, before: Term) -> None:
