@@ -132,7 +132,8 @@ class _Run:
                 """
                 INSERT INTO payments_pace AS pace (connector, free_at)
                 VALUES (%(name)s, clock_timestamp() + %(span)s::interval)
-                ON CONFLICT (connector) DO UPDATE SET free_at = greatest(pace.free_at, clock_timestamp()) + %(span)s::interval
+                ON CONFLICT (connector) DO UPDATE
+                SET free_at = greatest(pace.free_at, clock_timestamp()) + %(span)s::interval
                 WHERE pace.free_at < clock_timestamp() + %(patience)s::interval
                 RETURNING extract(epoch FROM free_at - %(span)s::interval - clock_timestamp())
                 """,
