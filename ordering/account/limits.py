@@ -1,12 +1,12 @@
 """How often the sign-in form may be used. The counts are in the cache, which all processes share."""
 
 from datetime import datetime
-from ipaddress import ip_address, ip_network
 
-from django.conf import settings
 from django.core.cache import cache
 from django.http import HttpRequest
 from django.utils.crypto import salted_hmac
+
+from notifications.common.clients import client_address
 
 WINDOW_SECONDS = 15 * 60
 FOR_EACH_EMAIL = 3
@@ -15,7 +15,7 @@ FOR_EACH_CLIENT = 20
 
 def may_ask_for_link(request: HttpRequest, email: str, *, now: datetime) -> bool:
     """Addresses that are nobody's count as well, so a refusal reveals nothing."""
-    return _take_turn(f"client:{_client(request)}", FOR_EACH_CLIENT, now) and _take_turn(
+    return _take_turn(f"client:{client_address(request)}", FOR_EACH_CLIENT, now) and _take_turn(
         f"email:{email.lower()}", FOR_EACH_EMAIL, now
     )
 
@@ -26,16 +26,3 @@ def _take_turn(who: str, limit: int, now: datetime) -> bool:
     turns = [f"sign-in:{name}:{int(now.timestamp()) // WINDOW_SECONDS}:{turn}" for turn in range(limit)]
     taken = cache.get_many(turns)
     return any(cache.add(turn, True, WINDOW_SECONDS) for turn in turns if turn not in taken)
-
-
-def _client(request: HttpRequest) -> str:
-    # Only the last entry is written by our own proxy.
-    forwarded = request.headers.get("X-Forwarded-For", "") if settings.SECURE_PROXY_SSL_HEADER else ""
-    try:
-        address = ip_address(forwarded.rpartition(",")[2].strip() or request.META["REMOTE_ADDR"])
-    except ValueError:
-        return "unknown"
-    if address.version == 4:
-        return str(address)
-    # One IPv6 subscriber has a whole /64 to choose from.
-    return str(address.ipv4_mapped or ip_network((int(address), 64), strict=False))

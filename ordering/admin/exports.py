@@ -32,14 +32,15 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "subscriptions": Kind(Subscription, subscriptions_csv, "created_at", "subscriptions.view_subscription"),
+    # This file holds the tokens that cards are charged by.
+    "subscriptions": Kind(Subscription, subscriptions_csv, "created_at", "subscriptions.change_subscription"),
     "orders": Kind(Order, exports.orders_csv, "created_at", "ordering.view_order"),
     "charges": Kind(Charge, exports.charges_csv, "created_at", "ordering.view_order"),
     "failures": Kind(Attempt, exports.failures_csv, "finished_at", "ordering.view_order"),
 }
 
 
-@admin.action(description="Export as CSV", permissions=["view"])
+@admin.action(description="Export as CSV", permissions=["change"])
 def export_as_csv(model_admin: Any, request: HttpRequest, queryset: QuerySet[Model]) -> StreamingHttpResponse:
     name = next(name for name, kind in KINDS.items() if issubclass(queryset.model, kind.model))
     # Afresh, without whatever the list joins or leaves out for its own columns.

@@ -6,9 +6,10 @@ from django.urls import reverse
 from django_celery_beat.models import PeriodicTask
 
 from notifications.models import Event
+from ordering.models import Export
 from subscriptions.admin.shared import list_url, page_url
-from subscriptions.models import Product
-from tests.factories import fresh
+from subscriptions.models import Product, Subscription
+from tests.factories import fresh, make_subscription
 from tests.staff.helpers import PASSWORD, person, signed_in
 
 pytestmark = pytest.mark.django_db
@@ -53,6 +54,18 @@ def test_a_merchant_adds_a_colleague_who_can_sign_in(client):
     assert client.login(username="kim", password=NEW_PASSWORD["password1"])
     assert client.get(list_url(Product)).status_code == 200
     assert Event.objects.get(type="staff.updated").actor == "staff:merchant"
+
+
+def test_the_form_offers_just_the_roles_that_can_be_given():
+    form = signed_in(person("Merchant")).get(f"{list_url(User)}add/").context["adminform"].form
+    assert [label for _, label in form.fields["groups"].choices] == ["Merchant", "Read-only"]
+
+
+@pytest.mark.parametrize(("name", "allowed"), [("Merchant", True), ("Read-only", False)])
+def test_read_only_staff_cannot_export_payment_tokens(name, allowed):
+    client, chosen = signed_in(person(name)), {"index": 0, "_selected_action": make_subscription().pk}
+    assert client.get(list_url(Export), {"kind": "subscriptions"}).streaming == allowed
+    assert client.post(list_url(Subscription), {"action": "export_as_csv", **chosen}).streaming == allowed
 
 
 def test_a_merchant_cannot_give_anyone_more_than_they_have():

@@ -9,6 +9,7 @@ from django.utils.http import urlencode
 
 from ordering.admin import cells
 from ordering.admin.copies import COPY_COLUMNS
+from ordering.admin.exports import export_as_csv
 from ordering.admin.order import actions, edits, repeats
 from ordering.admin.panels import subscriptions_panel
 from ordering.admin.search import customers_matching
@@ -67,6 +68,7 @@ class OrderAdmin(OverviewAdmin):
     search_fields = ("public_id",)
     search_help_text = "Number, name, email, ID or reference"
     row_actions = (*_ON_THE_ORDER, *_ON_AN_ATTEMPT, *edits.ALL)
+    actions = (export_as_csv,)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Order]:
         return cells.listed_orders(super().get_queryset(request))

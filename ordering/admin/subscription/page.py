@@ -6,6 +6,7 @@ from django.http import HttpRequest
 
 from notifications.common.errors import Refused
 from ordering.admin import cells
+from ordering.admin.exports import export_as_csv
 from ordering.admin.next_step import next_step
 from ordering.admin.panels import orders_panel
 from ordering.admin.search import customers_matching
@@ -46,7 +47,9 @@ _NEEDS_ATTENTION = {
     ),
     "last_failed": ("Last attempt failed", Q(succeeded_on_last_run=False)),
 }
-_LAST_ERRORS = {cause.value: (cause.label, Q(succeeded_on_last_run=False, last_error_class=cause)) for cause in Cause}
+_LAST_ERRORS = {
+    cause.value: (str(cause.label), Q(succeeded_on_last_run=False, last_error_class=cause)) for cause in Cause
+}
 
 
 @admin.register(Subscription)
@@ -64,7 +67,7 @@ class SubscriptionAdmin(OverviewAdmin):
     search_help_text = "Name, email, ID or reference"
     add_action = ChooseCustomer
     row_actions = (*actions.ALL, *edits.ALL)
-    actions = SUBSCRIPTION_ACTIONS
+    actions = (*SUBSCRIPTION_ACTIONS, export_as_csv)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Subscription]:
         return cells.listed_subscriptions(super().get_queryset(request))
@@ -128,7 +131,7 @@ def _items(row: Subscription, visit: Visit) -> Panel:
 def _schedule(row: Subscription, visit: Visit) -> Panel:
     rules, show = visit.rules, day if row.interval.cadence.counts_days else moment
     runs = () if row.set_aside_at else islice(upcoming_runs(row, rules, now=visit.now), UPCOMING)
-    facts = {
+    facts: dict[str, object] = {
         "Term" if row.is_licence else "Interval": row.interval,
         "Upcoming": lines(show(run, rules) for run in runs) or "Nothing",
         "Starts": show(row.starts_at, rules) if row.status == Status.DRAFT else "",

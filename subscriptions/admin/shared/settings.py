@@ -38,7 +38,7 @@ class SettingForm(ChangesForm, forms.ModelForm):
         if not self.is_new:
             self.remember_what_is_shown()
         for field in self.fields.values():
-            if isinstance(field, forms.ModelChoiceField) and not field.required:
+            if isinstance(field, forms.ModelChoiceField) and field.empty_label and not field.required:
                 field.empty_label = "—"
 
     def clean(self) -> dict[str, Any]:
