@@ -14,10 +14,11 @@ from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.urls import reverse
 
+from ordering.bulk.jobs import stop_job
 from ordering.dashboard import snapshots
 from ordering.dashboard.forecast import HORIZONS
 from ordering.dashboard.home import MAY_SEE, day_labels
-from ordering.models import Order
+from ordering.models import BulkJob, Order
 from subscriptions.admin.shared import Action, Visit, day
 from subscriptions.admin.shared.pages import PageAdmin
 from subscriptions.models import StoreConfiguration
@@ -86,6 +87,9 @@ class ConfirmMove(Action[StoreConfiguration]):
         with transaction.atomic():
             if self.cleaned_data["hold_orders"]:
                 configure_store(automatic_ordering=False, **self.by)
+            # The other copy may have carried these out since the backup.
+            for job in BulkJob.objects.filter(finished_at=None):
+                stop_job(job, **self.by)
             confirm_move(**self.by)
         return "The move is confirmed. This is now the live copy."
 

@@ -190,6 +190,14 @@ def test_nothing_runs_on_hold_or_after_a_stop(merchant, settings):
     assert (fresh(row).status, fresh(job).stopped_by) == ("active", "staff:merchant")
 
 
+def test_confirming_a_move_stops_jobs_that_the_other_copy_may_have_done(merchant, settings):
+    row, _ = make_subscription(), queue("cancel")
+    settings.SITE_IDENTITY = "https://elsewhere.example.com"
+    assert merchant.post("/admin/move/", {"other_is_stopped": "on"}).status_code == 302
+    run()
+    assert fresh(row).status == "active"
+
+
 @pytest.mark.django_db(transaction=True)
 def test_workers_that_race_share_the_rows():
     rows = [make_subscription() for _ in range(12)]
