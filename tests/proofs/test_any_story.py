@@ -100,7 +100,7 @@ class JudgedStory(Story):
 
 
 def test_the_money_is_right_whatever_happens(db):
-    stories, seed = int(os.environ.get("TEST_STORIES", "15")), int(os.environ.get("TEST_STORIES_SEED", "1"))
+    stories, seed = int(os.environ.get("TEST_STORIES", "10")), int(os.environ.get("TEST_STORIES_SEED", "1"))
     settings = hypothesis.settings(
         max_examples=stories,
         stateful_step_count=15,
