@@ -23,10 +23,13 @@ _ORDER_COLOURS: dict[str, str] = {Order.Status.PLACED: "success", Order.Status.P
 ITEMS_NAMED = 2
 
 
+def status_badge(status: str) -> str:
+    return badge(Status(status).label, _SUBSCRIPTION_COLOURS.get(status, ""))
+
+
 def subscription_badges(subscription: Subscription) -> list[str]:
     marks = (("Set aside", "danger", subscription.set_aside_at), ("In flight", "info", subscription.in_flight))
-    status = badge(subscription.get_status_display(), _SUBSCRIPTION_COLOURS.get(subscription.status, ""))
-    return [status, *(badge(text, colour) for text, colour, applies in marks if applies)]
+    return [status_badge(subscription.status), *(badge(text, colour) for text, colour, applies in marks if applies)]
 
 
 def order_badges(order: Order) -> list[str]:

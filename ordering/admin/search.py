@@ -15,7 +15,7 @@ MOST_WORDS = 8
 
 
 def customers_matching(request: HttpRequest, term: str) -> list[int]:
-    """Ids, so that the list's own query cannot be planned as a walk through its whole table."""
+    """The ids of those with this id or reference, or whose email or name starts so."""
     everyone, lower = Customer.objects.order_by(), term.lower()
     searches = [everyone.filter(Q(public_id=term) | Q(reference=term)), everyone.filter(email__startswith=lower)]
     if "@" not in term and (words := re.findall(r"[^\W_]+", lower)[:MOST_WORDS]):

@@ -1,5 +1,8 @@
+from typing import Any
+
 from django.contrib import admin
-from django.db.models import Q, QuerySet
+from django.contrib.postgres.expressions import ArraySubquery
+from django.db.models import OuterRef, Q, QuerySet
 from django.http import HttpRequest
 
 from notifications.services.bounces import bounces_of
@@ -41,9 +44,8 @@ def _marks(customer: Customer) -> list[str]:
     return [badge("Guest")] * customer.is_guest + [badge("Erased")] * bool(customer.erased_at)
 
 
-def _statuses(customer: Customer) -> str:
-    one_of_each = {subscription.status: subscription for subscription in customer.subscriptions.all()}
-    return lines([*_marks(customer), *(cells.subscription_badges(row)[0] for row in one_of_each.values())], " ")
+def _statuses(customer: Any) -> str:
+    return lines([*_marks(customer), *map(cells.status_badge, customer.statuses)], " ")
 
 
 @admin.register(Customer)
@@ -68,7 +70,8 @@ class CustomerAdmin(OverviewAdmin):
     )
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Customer]:
-        return super().get_queryset(request).prefetch_related("subscriptions")
+        statuses = Subscription.objects.filter(customer=OuterRef("pk")).values("status").order_by("status").distinct()
+        return super().get_queryset(request).annotate(statuses=ArraySubquery(statuses))
 
     def matching(self, request: HttpRequest, term: str) -> Q:
         return Q(pk__in=customers_matching(request, term))

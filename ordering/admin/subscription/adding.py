@@ -31,7 +31,6 @@ class ChooseCustomer(Action[Subscription]):
 class AddSubscription(Action[Customer]):
     slug, label, variant = "subscribe", "Add a subscription", "primary"
     permission = "subscriptions.add_subscription"
-    explanation = "Nothing is charged before its first order. You can add more items afterwards."
 
     @classmethod
     def applies(cls, subject: Customer, visit: Visit) -> bool:
@@ -53,6 +52,9 @@ class AddSubscription(Action[Customer]):
             **own,
         )
         self.add_fields_of(Subscription(), "reference")
+
+    def explain(self) -> str:
+        return f"For {self.row.email}. Nothing is charged before its first order. You can add more items afterwards."
 
     def perform(self) -> HttpResponse:
         values = self.values()

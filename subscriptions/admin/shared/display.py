@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from babel.dates import format_date
@@ -67,6 +68,11 @@ def table(columns: Sequence[Column], rows: Iterable[Any], rules: Rulebook) -> Ta
 
 def badge(text: object, colour: str = "") -> str:
     """The colours are success, info, warning and danger."""
+    return _label(str(text), colour)
+
+
+@lru_cache(maxsize=256)
+def _label(text: str, colour: str) -> str:
     return render_to_string("unfold/helpers/label.html", {"text": text, "type": colour, "size": "md"})
 
 

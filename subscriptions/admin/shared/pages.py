@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from django.contrib import admin, messages
 from django.core.cache import cache
 from django.core.exceptions import BadRequest, PermissionDenied
-from django.db.models import Model, Q, QuerySet
+from django.db.models import F, Model, Q, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.template.response import TemplateResponse
@@ -113,6 +113,7 @@ class OverviewAdmin(PageAdmin):
     add_action: ClassVar[type[Action[Any]] | None] = None
     ordering = ("-id",)
     sortable_by = ()
+    list_per_page = 25
     paginator = InfinitePaginator
     show_full_result_count = False
 
@@ -129,8 +130,10 @@ class OverviewAdmin(PageAdmin):
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Any], search_term: str
     ) -> tuple[QuerySet[Any], bool]:
-        term = search_term.replace("\0", "").strip()[:254]
-        return (queryset.filter(self.matching(request, term)) if term else queryset), False
+        if term := search_term.replace("\0", "").strip()[:254]:
+            # Adding nothing stops PostgreSQL from walking the whole table in id order, hoping for early matches.
+            queryset = queryset.filter(self.matching(request, term)).order_by((F("pk") + 0).desc())
+        return queryset, False
 
     def add_view(self, request: HttpRequest, form_url: str = "", extra_context: Any = None) -> HttpResponse:
         if self.add_action is None or not self.has_add_permission(request):
