@@ -1,3 +1,5 @@
+import gc
+
 from django.apps import AppConfig, apps
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
@@ -14,6 +16,8 @@ class PlatformConfig(AppConfig):
         from config.defaults import create_schedule
         from config.staff.roles import create_roles
 
+        # By default Python searches a batch's rows for garbage many times over, for a tenth of a sweep's time.
+        gc.set_threshold(50_000)
         post_migrate.connect(create_schedule, sender=apps.get_app_config("django_celery_beat"))
         post_migrate.connect(create_roles)
         for setting in ("EXTRA_PAYMENT_GATEWAYS", "EXTRA_STORES"):

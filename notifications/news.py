@@ -13,6 +13,7 @@ from django.db.models import Q
 
 from notifications.catalogue import STAFF_ALERTED, is_wanted
 from notifications.common.bulk import insert_rows
+from notifications.common.rows import unsaved
 from notifications.kinds import KINDS, STAFF_ALERT, SWITCHABLE
 from notifications.models import AnalyticsMessage, Email, Event, Status, WebhookDelivery, WebhookEndpoint, Wording
 from notifications.segment import segment_name
@@ -42,14 +43,14 @@ class News:
 
     def event(self, type: str, about: About, summary: str, data: dict[str, Any] | None = None) -> None:
         self._events.append(
-            Event(type=type, at=self.now, actor=self.actor, summary=summary, data=data or {}, **vars(about))
+            unsaved(Event, type=type, at=self.now, actor=self.actor, summary=summary, data=data or {}, **vars(about))
         )
 
     def email(self, kind: str, about: About, *, to: str, context: dict[str, str]) -> None:
         if kind not in KINDS:
             raise ValueError(f"There is no email of the kind {kind!r}.")
         self._emails.append(
-            Email(kind=kind, to=to, context=context, queued_at=self.now, due_at=self.now, **vars(about))
+            unsaved(Email, kind=kind, to=to, context=context, queued_at=self.now, due_at=self.now, **vars(about))
         )
 
     def alert_staff(self, headline: str, about: About, detail: str = "") -> None:

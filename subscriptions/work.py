@@ -11,6 +11,7 @@ from django.db.models import Model, QuerySet
 
 from notifications.common.bulk import assign_ids, insert_rows, update_rows
 from notifications.common.related import attach, grouped
+from notifications.common.rows import OneOf, fetch
 from notifications.news import News
 from subscriptions.models import Subscription, SubscriptionItem
 from subscriptions.planning import plan
@@ -44,7 +45,7 @@ class Work:
         return self.lock_all(Subscription.objects.filter(pk=subscription.pk))[0]
 
     def lock_all(self, subscriptions: QuerySet[Subscription], *, skip_locked: bool = False) -> list[Subscription]:
-        rows = list(subscriptions.select_for_update(no_key=True, of=["self"], skip_locked=skip_locked))
+        rows = fetch(subscriptions.select_for_update(no_key=True, of=["self"], skip_locked=skip_locked))
         # Not joined: a row that was waited for would come with what it pointed at before the wait.
         attach(rows, "customer", "market", "interval", "installment")
         self._locked_ids += [row.pk for row in rows]
@@ -54,7 +55,7 @@ class Work:
         """The first call loads those of every subscription locked so far."""
         if subscription.pk not in self._items:
             wanted = {subscription.pk, *self._locked_ids} - self._items.keys()
-            items = list(SubscriptionItem.objects.filter(subscription__in=wanted))
+            items = fetch(SubscriptionItem.objects.filter(OneOf("subscription", wanted)))
             attach(items, "product")
             by_subscription = grouped(items, "subscription_id")
             self._items |= {pk: by_subscription[pk] for pk in wanted}

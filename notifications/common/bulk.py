@@ -1,4 +1,4 @@
-"""Whole-row writes, one statement for each model.
+"""Writing many rows, with one statement for each model.
 
 The ORM prepares every value through several layers, and `bulk_update` builds a CASE for each column. Handing PostgreSQL
 one JSON array is several times quicker, which is most of a sweep's speed.
@@ -9,8 +9,10 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from django.db import connection
+from django.db import DEFAULT_DB_ALIAS, connection
 from django.db.models import Field, Model
+
+from notifications.common.rows import STORED
 
 
 def assign_ids(rows: Sequence[Model]) -> None:
@@ -31,20 +33,25 @@ def insert_rows(rows: Sequence[Model]) -> None:
     if not rows:
         return
     assign_ids(rows)
+    _follow_links(rows)
     model = type(rows[0])
     names = [field.attname for field in _fields(model)]
     columns = ", ".join(f'"{name}"' for name in names)
     _execute(f"INSERT INTO {_table(model)} ({columns}) SELECT {columns} FROM {_records(model)}", rows, names)
-    for row in rows:
-        row._state.adding, row._state.db = False, connection.alias
 
 
 def update_rows(rows: Sequence[Model]) -> None:
-    """Write every column, or those that the model lists as `bulk_update_fields`. The caller must own these rows."""
+    """Write the columns that changed in any of them, within the model's `bulk_update_fields` if it has those.
+
+    The caller must own these rows.
+    """
     if not rows:
         return
+    _follow_links(rows)
     model = type(rows[0])
-    names = getattr(model, "bulk_update_fields", None) or [f.attname for f in _fields(model) if not f.primary_key]
+    allowed = getattr(model, "bulk_update_fields", None) or [f.attname for f in _fields(model) if not f.primary_key]
+    if not (names := _changed(rows, allowed)):
+        return
     changes = ", ".join(f'"{name}" = new."{name}"' for name in names)
     # The id list keeps the planner on the primary key, whatever it believes about the table's size.
     _execute(
@@ -68,15 +75,41 @@ def _records(model: type[Model]) -> str:
     return f"json_populate_recordset(NULL::{_table(model)}, %s) new"
 
 
-def _execute(sql: str, rows: Sequence[Model], names: Sequence[str], *more_params: Any) -> None:
+def _follow_links(rows: Sequence[Model]) -> None:
+    """Take over the ids of related rows that had none when they were linked."""
     links = [(field.name, field.attname) for field in _fields(type(rows[0])) if field.is_relation]
-    records = []
     for row in rows:
         values, related = row.__dict__, row._state.fields_cache
         for name, attname in links:
             if values[attname] is None and (target := related.get(name)) is not None:
                 values[attname] = target.pk
-        # A missing key is read as NULL, and is less to write and to parse.
-        records.append({name: value for name in names if (value := values[name]) is not None})
+
+
+def _changed(rows: Sequence[Model], names: Sequence[str]) -> Sequence[str]:
+    pairs = [(row.__dict__, row.__dict__.get(STORED)) for row in rows]
+    if any(stored is None for _, stored in pairs):
+        return names
+    # A list or dict may have been changed in place, which comparing it with itself would not show.
+    return [
+        name
+        for name in names
+        if isinstance(pairs[0][0][name], list | dict) or any(now[name] != stored[name] for now, stored in pairs)
+    ]
+
+
+def _execute(sql: str, rows: Sequence[Model], names: Sequence[str], *more_params: Any) -> None:
+    # A missing key is read as NULL, and is less to write and to parse.
+    records = [{name: value for name in names if (value := row.__dict__[name]) is not None} for row in rows]
+    # Most rows of a batch share their times, and formatting those is slow.
+    texts: dict[int, str] = {}
+
+    def as_text(value: object) -> str:
+        return texts.get(id(value)) or texts.setdefault(id(value), str(value))
+
     with connection.cursor() as cursor:
-        cursor.execute(sql, [json.dumps(records, default=str, check_circular=False), *more_params])
+        cursor.execute(sql, [json.dumps(records, default=as_text, check_circular=False), *more_params])
+    for row in rows:
+        values = row.__dict__
+        values.pop(STORED, None)
+        values[STORED] = values.copy()
+        row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS

@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 from django.db.models import Model
 
+from notifications.common.rows import OneOf, fetch
+
 Row = TypeVar("Row", bound=Model)
 
 
@@ -20,7 +22,8 @@ def attach(rows: Sequence[Model], *names: str) -> None:
             if name not in row._state.fields_cache and (pk := getattr(row, field.attname)) is not None:
                 wanted[field.related_model].append((row, name, pk))
     for model, links in wanted.items():
-        found = {target.pk: target for target in model.objects.filter(pk__in={pk for *_, pk in links}).order_by()}
+        targets = model.objects.filter(OneOf("pk", {pk for *_, pk in links})).order_by()
+        found = {target.pk: target for target in fetch(targets)}
         for row, name, pk in links:
             row._state.fields_cache[name] = found[pk]
 

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from notifications.common.bulk import assign_ids
 from notifications.common.related import attach
+from notifications.common.rows import unsaved
 from ordering.engine.jobs import lines_of
 from ordering.models import Order, OrderLine
 from ordering.stores.base import Quote
@@ -29,7 +30,7 @@ def build_orders(work: Work, owed: Sequence[tuple[Subscription, Installment]]) -
     prices = _renewal_prices([item for s in subscriptions if s.is_licence for item in work.items_of(s)])
     built = []
     for subscription, installment in owed:
-        order = existing.get(installment.pk) or Order(created_at=work.now, follows_subscription=True)
+        order = existing.get(installment.pk) or unsaved(Order, created_at=work.now, follows_subscription=True)
         order.installment = installment
         if _is_rebuilt(order):
             lines = _copy_from(subscription, work.items_of(subscription), order, prices)
@@ -111,6 +112,13 @@ def _line(order: Order, subscription: Subscription, item: SubscriptionItem, rene
         # With no catalogue price, as after an import, it renews at what it cost before.
         price = price if listed is None else listed
     sku = product.sku if product else ""
-    return OrderLine(
-        order=order, product=product, sku=sku, name=name, quantity=item.quantity, unit_price=price, options=item.options
+    return unsaved(
+        OrderLine,
+        order=order,
+        product=product,
+        sku=sku,
+        name=name,
+        quantity=item.quantity,
+        unit_price=price,
+        options=item.options,
     )

@@ -1,5 +1,6 @@
 """An attempt's charge: making it, and keeping it in step with what the gateway says."""
 
+from notifications.common.rows import unsaved
 from ordering.engine.jobs import Job
 from payments import money
 from payments.gateways.base import ChargeAnswer
@@ -14,7 +15,8 @@ def new_charge(work: Work, job: Job) -> Charge:
     attempt, order = job.attempt, job.order
     method = attempt.method
     assert method
-    return Charge(
+    return unsaved(
+        Charge,
         key=job.idempotency_key(),
         reference=attempt.reference,
         gateway=method.gateway,

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from django.db.models import QuerySet
 
+from notifications.common.rows import OneOf, unsaved
 from ordering.engine.building import build_orders, price_orders
 from ordering.engine.deliveries import move_on, stop_past_threshold
 from ordering.engine.jobs import Job
@@ -44,10 +45,14 @@ def open_installments(work: Work, subscriptions: Sequence[Subscription]) -> list
     """The installment that each one owes next. One whose period is already paid for moves on instead."""
     owed = [(s, s.installment) for s in subscriptions if s.installment and s.installment.is_open]
     periods = {s: _next_period(work, s) for s in subscriptions if not (s.installment and s.installment.is_open)}
-    earlier = Installment.objects.filter(subscription__in=list(periods), period__in=set(periods.values()))
+    earlier = Installment.objects.filter(
+        OneOf("subscription", (s.pk for s in periods)), period__in=set(periods.values())
+    )
     known = {(i.subscription_id, i.period): i for i in earlier.exclude(status=Installment.Status.REVERSED)}
     for subscription, period in periods.items():
-        installment = known.get((subscription.pk, period)) or Installment(subscription=subscription, period=period)
+        installment = known.get((subscription.pk, period)) or unsaved(
+            Installment, subscription=subscription, period=period
+        )
         if installment.status in (Installment.Status.FULFILLED, Installment.Status.DRAFTED):
             if subscription.is_licence:
                 raise RuntimeError(f"The term after {period} is paid for, but the licence was not extended.")

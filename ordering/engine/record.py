@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from notifications.common.rows import OneOf
 from ordering.engine.jobs import Job
 from ordering.engine.stages import Stages
 from ordering.models import Attempt, Order, Stage
@@ -18,7 +19,7 @@ def record(work: Work, answered: Sequence[Answered]) -> list[Job]:
     """Returns the jobs that were still ours. For the others, whoever took them over finds the answer again."""
     lock_subscriptions(work, [job for job, _ in answered])
     _lock_lone_orders([job.order for job, _ in answered])
-    attempts = Attempt.objects.filter(pk__in=[job.attempt.pk for job, _ in answered], finished_at=None)
+    attempts = Attempt.objects.filter(OneOf("pk", (job.attempt.pk for job, _ in answered)), finished_at=None)
     turns = dict(attempts.order_by("pk").select_for_update(no_key=True).values_list("pk", "turn"))
     ours = [(job, answer) for job, answer in answered if turns.get(job.attempt.pk) == job.attempt.turn]
     stages = Stages(work, _lock_declined_methods(ours))
@@ -34,7 +35,7 @@ def record(work: Work, answered: Sequence[Answered]) -> list[Job]:
 def lock_subscriptions(work: Work, jobs: Sequence[Job]) -> None:
     """A subscription may have been cancelled or edited during the call. Its order cannot have changed."""
     orders = [job.order for job in jobs if job.order.subscription_id]
-    wanted = Subscription.objects.filter(pk__in=[order.subscription_id for order in orders]).order_by("pk")
+    wanted = Subscription.objects.filter(OneOf("pk", (order.subscription_id for order in orders))).order_by("pk")
     subscriptions = {subscription.pk: subscription for subscription in work.lock_all(wanted)}
     installments = {s.installment.pk: s.installment for s in subscriptions.values() if s.installment}
     installments |= Installment.objects.in_bulk({order.installment_id for order in orders} - installments.keys())

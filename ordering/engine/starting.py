@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from notifications.common.rows import unsaved
 from ordering.engine.building import Built, price_orders
 from ordering.engine.jobs import Job
 from ordering.engine.stages import Stages
@@ -15,7 +16,8 @@ from subscriptions.work import Work
 def new_job(work: Work, built: Built, trigger: Trigger) -> Job:
     order, lines = built
     order.attempts_count += 1
-    attempt = Attempt(
+    attempt = unsaved(
+        Attempt,
         order=order,
         number=order.attempts_count,
         trigger=trigger,

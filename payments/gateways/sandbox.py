@@ -8,6 +8,7 @@ from django.db import transaction
 from django.urls import reverse
 
 from notifications.common.bulk import insert_rows
+from notifications.common.rows import OneOf, unsaved
 from payments.gateways.base import (
     ChargeAnswer,
     ChargeRequest,
@@ -53,8 +54,8 @@ class SandboxGateway(Gateway):
 
     def charge_batch(self, requests: Sequence[ChargeRequest]) -> list[ChargeAnswer]:
         tokens = [request.token for request in requests]
-        chosen = dict(SandboxCard.objects.filter(token__in=tokens).values_list("token", "answer"))
-        ledger = {entry.key: entry for entry in SandboxCharge.objects.filter(key__in=[r.key for r in requests])}
+        chosen = dict(SandboxCard.objects.filter(OneOf("token", tokens)).values_list("token", "answer"))
+        ledger = {entry.key: entry for entry in SandboxCharge.objects.filter(OneOf("key", (r.key for r in requests)))}
         answers, new_entries = [], []
         for request in requests:
             behaviour = chosen.get(request.token)
@@ -140,7 +141,8 @@ def _new_entry(request: ChargeRequest, behaviour: str | None) -> SandboxCharge:
     status = Outcome.FAILED if cause else _approval(capture=request.capture)
     if cause == Cause.AUTHENTICATION_REQUIRED and request.return_url:
         status = Outcome.ACTION_REQUIRED
-    return SandboxCharge(
+    return unsaved(
+        SandboxCharge,
         key=request.key,
         status=status,
         cause=cause,

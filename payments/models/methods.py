@@ -52,7 +52,7 @@ class PaymentMethod(models.Model):
         )
 
     def __str__(self) -> str:
-        label = self.brand or self.get_kind_display()
+        label = self.brand or str(self.Kind(self.kind).label)
         if self.last4:
             label = gettext("%(brand)s ending in %(last4)s") % {"brand": label, "last4": self.last4}
         return gettext("%(method)s (sandbox)") % {"method": label} if self.is_sandbox else label

@@ -1,8 +1,6 @@
 """The import itself: one transaction, which a dry run or a bad row rolls back."""
 
-import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from itertools import islice
 
@@ -10,6 +8,7 @@ from django.db import IntegrityError, connection, transaction
 from django.db.models import Q
 
 from notifications.common.errors import Refused
+from notifications.common.rows import unsaved
 from payments import money
 from payments.models import PaymentMethod
 from subscriptions.importing import notes
@@ -20,7 +19,6 @@ from subscriptions.importing.rows import Row
 from subscriptions.importing.source import Group, Source
 from subscriptions.importing.table import Progress
 from subscriptions.importing.timing import Timing
-from subscriptions.importing.unsaved import unsaved
 from subscriptions.models import Address, CancelCause, Customer, Kind, Product, Status, Subscription, SubscriptionItem
 from subscriptions.rulebook import Rulebook
 from subscriptions.services import checks
@@ -41,7 +39,7 @@ def import_source(
 ) -> Report:
     """`on_rows` hears how many more rows are done. A fault of the whole file is raised; those of rows are reported."""
     try:
-        with _collecting_seldom(), transaction.atomic():
+        with transaction.atomic():
             # Imports take turns, so each sees every id that the one before it added.
             with connection.cursor() as cursor:
                 cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_LOCK])
@@ -55,17 +53,6 @@ def import_source(
     except IntegrityError as error:
         raise Refused("Someone added one of these customers, products or ids meanwhile: import it again.") from error
     return report
-
-
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """By default Python would search each batch's rows for garbage many times over, for a tenth of the time."""
-    usual = gc.get_threshold()
-    gc.set_threshold(100_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def _batches(groups: Iterator[Group]) -> Iterator[list[Group]]:

@@ -7,10 +7,10 @@ from typing import cast
 from django.db.models import Model
 
 from notifications.common.errors import Refused
+from notifications.common.rows import unsaved
 from payments.gateways import WIRE
 from payments.models import PaymentMethod, Wallet
 from subscriptions.importing.entries import Entry, Line, Payment
-from subscriptions.importing.unsaved import unsaved
 from subscriptions.models import Address, Customer, Market, Product, SubscriptionModel
 from subscriptions.services.catalogue import interval_for, market_for
 from subscriptions.signals import products_wanted

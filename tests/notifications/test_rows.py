@@ -1,7 +1,9 @@
 import pytest
 
-from subscriptions.importing.unsaved import unsaved
+from notifications.common.bulk import update_rows
+from notifications.common.rows import fetch, unsaved
 from subscriptions.models import Customer, Product, Subscription, SubscriptionItem
+from tests.factories import make_subscription
 
 
 @pytest.mark.parametrize(
@@ -19,3 +21,14 @@ def test_a_row_is_what_its_constructor_would_make(model, values, time_machine):
     assert ours._state.adding
     assert ours._state.fields_cache == usual._state.fields_cache
     assert vars(ours) == vars(usual) | {"public_id": ours.public_id, "_state": ours._state}
+
+
+def test_a_bulk_update_writes_what_changed_also_in_place_and_leaves_the_rest(db):
+    make_subscription()
+    (item,) = fetch(SubscriptionItem.objects.all())
+    SubscriptionItem.objects.update(name="Changed meanwhile")
+    for quantity in (2, 1):
+        item.quantity, item.options["grind"] = quantity, f"level {quantity}"
+        update_rows([item])
+        stored = SubscriptionItem.objects.values_list("name", "quantity", "options").get()
+        assert stored == ("Changed meanwhile", quantity, {"grind": f"level {quantity}"})

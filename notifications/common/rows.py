@@ -1,0 +1,68 @@
+"""Making and loading many model rows. Their constructors took a third of a sweep, and of an import."""
+
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
+
+from django.core.exceptions import EmptyResultSet
+from django.db import DEFAULT_DB_ALIAS
+from django.db.models import F, Lookup, Model, QuerySet
+from django.db.models.base import ModelState
+
+Row = TypeVar("Row", bound=Model)
+# Where a row keeps the values that the database has for it, so that a bulk update can leave those out.
+STORED = "_stored_values"
+
+
+class _Blank(NamedTuple):
+    values: dict[str, Any]
+    makers: list[tuple[str, Callable[[], Any]]]
+    keys: dict[str, str]
+
+
+class OneOf(Lookup):  # type: ignore[type-arg]
+    """A filter like `__in`, sent as one array and not as hundreds of parameters."""
+
+    prepare_rhs = False
+
+    def __init__(self, field: str, values: Iterable[object]) -> None:
+        super().__init__(F(field), list(values))
+
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
+        if not self.rhs:
+            raise EmptyResultSet
+        column, params = self.process_lhs(compiler, connection)
+        return f"{column} = ANY(%s)", (*params, self.rhs)
+
+
+def unsaved(model: type[Row], **values: Any) -> Row:
+    """The same as `model(**values)`, for values that name its fields. It sends no `post_init`."""
+    blank, row, state = _blank(model), model.__new__(model), ModelState()
+    related = {name: values.pop(name) for name in blank.keys if name in values}
+    state.db, state.fields_cache = DEFAULT_DB_ALIAS, related
+    values |= {blank.keys[name]: target and target.id for name, target in related.items()}
+    values |= {name: make() for name, make in blank.makers if name not in values}
+    row.__dict__.update(blank.values, **values, _state=state)
+    return row
+
+
+def fetch(queryset: QuerySet[Row]) -> list[Row]:
+    """The same as `list(queryset)`, for one with no joins or annotations. It sends no `post_init`."""
+    model, rows = queryset.model, []
+    names = list(_blank(model).values)
+    for values in queryset.values_list(*names):
+        row, state, stored = model.__new__(model), ModelState(), dict(zip(names, values, strict=True))
+        state.db, state.adding, state.fields_cache = DEFAULT_DB_ALIAS, False, {}
+        row.__dict__.update(stored, _state=state, **{STORED: stored})
+        rows.append(row)
+    return rows
+
+
+@cache
+def _blank(model: type[Model]) -> _Blank:
+    fields = model._meta.concrete_fields
+    return _Blank(
+        values={field.attname: field.get_default() for field in fields},
+        makers=[(field.attname, field.default) for field in fields if field.has_default() and callable(field.default)],
+        keys={field.name: field.attname for field in fields if field.is_relation},
+    )
