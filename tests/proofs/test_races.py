@@ -72,7 +72,7 @@ def test_a_cancel_stops_the_charge_or_is_told_of_it(subscription, gateway, sweep
 def test_without_locks_a_customer_is_charged_after_a_confirmed_cancel(subscription, gateway):
     with pytest.raises(AssertionError, match="whoever cancelled was not told"):
         cancel_against_a_sweep(Race(locks=False), subscription, gateway, sweep_is_first=True)
-    assert fresh(subscription).status == "active"
+    assert len(gateway.having("captured")) == 1
 
 
 def pay_link_against_a_sweep(race, subscription, gateway, sweep_is_first):
