@@ -45,6 +45,9 @@ class Sweep:
         self.orders()
         run_due_copies(self.clock)
         self.renewals()
+        if self.tally:
+            # What was just recorded can leave a refund to send, or a chargeback that can now be applied.
+            self.upkeep()
 
     def orders(self) -> None:
         """Deliveries that are due, after asking about every attempt whose outcome is unknown."""

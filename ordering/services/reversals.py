@@ -86,7 +86,11 @@ def after_chargeback(charge: Charge, *, reason: str, actor: str, now: datetime) 
         work.news.event("order.charged_back", order.about, f"{headline}. {reason}".strip(), data | {"reason": reason})
         work.news.alert_staff(headline, order.about, reason)
         for subscription in subscriptions_of(work, order):
-            reverse(work, order, subscription, CancelCause.CHARGEBACK, f"{headline}.")
+            # A charge that did not pay for the order bought no term either.
+            if order.charge_id == charge.pk:
+                reverse(work, order, subscription, CancelCause.CHARGEBACK, f"{headline}.")
+            else:
+                _stop(work, subscription, CancelCause.CHARGEBACK, f"{headline}.")
 
 
 def subscriptions_of(work: Work, order: Order) -> list[Subscription]:
@@ -97,11 +101,15 @@ def subscriptions_of(work: Work, order: Order) -> list[Subscription]:
 
 
 def reverse(work: Work, order: Order, subscription: Subscription, cause: CancelCause, reason: str) -> None:
-    work.save(subscription)
     if subscription.is_licence and order.installment:
         take_term_back(work, subscription, order.installment)
     elif subscription.is_licence:
         subscription.parent_is_paid = False
+    _stop(work, subscription, cause, reason)
+
+
+def _stop(work: Work, subscription: Subscription, cause: CancelCause, reason: str) -> None:
+    work.save(subscription)
     if not subscription.has_ended:
         cancel_locked(work, subscription, cause, reason)
     elif subscription.status == Status.CANCELLED and cause == CancelCause.CHARGEBACK:

@@ -45,9 +45,13 @@ def apply_waiting_reversals(*, now: datetime) -> int:
     ready = Reversal.objects.filter(_has_charge(status=Charge.Status.CAPTURED)).order_by("pk")
     applied = 0
     for pk in ready.values_list("pk", flat=True):
-        with transaction.atomic():
-            if reversal := Reversal.objects.select_for_update().filter(pk=pk).first():
-                applied += _apply(reversal, now)
+        try:
+            with transaction.atomic():
+                if reversal := Reversal.objects.select_for_update().filter(pk=pk).first():
+                    applied += _apply(reversal, now)
+        except Exception:
+            # It stays for the next sweep, and must not keep this one from ordering.
+            logger.exception("Reversal %s could not be applied", pk)
     Reversal.objects.filter(~_has_charge(), received_at__lt=now - KEEP_UNCLAIMED).delete()
     return applied
 

@@ -75,6 +75,11 @@ class Market(models.Model):
         for field, names in (("store", [BUILT_IN_STORE, *settings.STORES]), ("gateway", settings.PAYMENT_GATEWAYS)):
             if getattr(self, field) not in names:
                 raise ValidationError({field: f"The {field} must be one of {', '.join(names)}."})
+        moved = Market.objects.filter(pk=self.pk).exclude(store=self.store).exists()
+        if moved and self.orders.filter(status="pending", in_flight=True).exists():
+            raise ValidationError(
+                {"store": "Orders are on their way to its present store. Wait until they have ended."}
+            )
         changed = Market.objects.filter(pk=self.pk).exclude(currency=self.currency).exists()
         if changed and self.subscriptions.exists():
             raise ValidationError(

@@ -221,3 +221,12 @@ def test_a_licence_with_an_end_serves_out_its_last_term():
     assert (fresh(licence).status, captured()) == ("active", ["100"])
     sweep_until("2029-01-16")
     assert fresh(licence).status == "expired"
+
+
+def test_a_chargeback_on_a_charge_that_did_not_pay_cancels_but_leaves_the_term():
+    licence = make_licence(token="tok_soft_decline")
+    sweep_until("2027-12-27")
+    pay_by_link(licence, "2027-12-27")
+    stray = licence.orders.get().attempts.get(status="failed").charge
+    record_chargeback(stray, now=at("2028-01-03"), **BY)
+    assert (fresh(licence).status, expiry(licence)) == ("cancelled", "2029-01-15")

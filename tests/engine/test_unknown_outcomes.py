@@ -1,6 +1,7 @@
 """A call with no answer may have happened. It is asked about, never guessed at."""
 
 import pytest
+from django.core.exceptions import ValidationError
 from django.db import transaction
 
 from notifications.common.errors import Refused
@@ -225,3 +226,14 @@ def test_a_database_restored_from_before_a_charge_repeats_its_key_and_takes_no_m
     sweep(later(hours=5))
     assert len(events(subscription, "staff.alerted")) == alerts
     assert (subscription.orders.get().status, captured()) == ("placed", ["30"])
+
+
+def test_a_market_keeps_its_store_while_an_order_is_in_flight():
+    subscription = make_subscription()
+    answer(subscription, "lost_reply")
+    sweep()
+    subscription.market.store = "shopify"
+    with pytest.raises(ValidationError, match="on their way"):
+        subscription.market.full_clean()
+    sweep(later(minutes=5))
+    subscription.market.full_clean()
