@@ -4,6 +4,8 @@ PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13 python3
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+# pip compiles what it copies, but not a checkout, and every process would otherwise do it at its start.
+COMPILE := $(BIN)/python -m compileall -q config notifications ordering payments subscriptions
 EXTRAS := adyen,braintree,redis,stripe
 UP := exec $(BIN)/python manage.py up $(if $(PORT),--port $(PORT))
 
@@ -42,8 +44,10 @@ $(BIN)/pip:
 
 .venv/product-installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[$(EXTRAS)]'
+	@$(COMPILE)
 	@touch $@
 
 .venv/tools-installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[$(EXTRAS),dev]'
+	@$(COMPILE)
 	@touch .venv/product-installed $@
