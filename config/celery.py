@@ -8,7 +8,7 @@ from config.errors import load_settings
 
 load_settings()
 
-app = Celery("standing_order")
+app = Celery("standing_order", task_cls="config.turns:TakesTurns")
 app.config_from_object("django.conf:settings", namespace="CELERY")
 app.autodiscover_tasks()
 app.set_default()  # The current app is per thread, and the web server has many.

@@ -10,7 +10,7 @@ from notifications.services.analytics import send_due_analytics
 from notifications.services.mail import send_due_mail
 from notifications.services.webhooks import send_due_webhooks
 
-# A backlog is worked off in turns, so that it never keeps a worker from the sweeps for long.
+# A backlog is worked off in turns, so that a worker that is asked to stop soon does.
 TURN = timedelta(seconds=20)
 
 

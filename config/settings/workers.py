@@ -20,7 +20,7 @@ else:
         refuse("CELERY_BROKER_URL", "names Redis, which needs `pip install 'standing-order[redis]'`")
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 
-CELERY_TASK_DEFAULT_QUEUE = schedule.ORDERS
+CELERY_TASK_DEFAULT_QUEUE = schedule.BACKGROUND
 # A worker started without --queues takes from all of these.
 CELERY_TASK_QUEUES = {queue: {"exchange": queue, "routing_key": queue} for queue in schedule.THREADS}
 CELERY_TASK_ROUTES = {job.task: {"queue": job.queue} for job in schedule.JOBS}

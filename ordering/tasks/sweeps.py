@@ -1,8 +1,13 @@
+import logging
+
 from celery import shared_task
 from django.utils import timezone
 
 from ordering.audit import run_nightly_audit
 from ordering.engine.sweep import Sweep
+from subscriptions.models import StoreConfiguration
+
+logger = logging.getLogger(__name__)
 
 
 @shared_task(name="ordering.tasks.sweep_orders")
@@ -17,6 +22,9 @@ def sweep_renewals() -> None:
 
 @shared_task(name="ordering.tasks.sweep_upkeep")
 def sweep_upkeep() -> None:
+    # Said here for all the sweeps, so once a minute.
+    if StoreConfiguration.load().is_on_hold:
+        logger.warning("SITE_URL has changed, so nothing is charged, ordered or sent until an admin confirms the move.")
     Sweep(timezone.now).upkeep()
 
 

@@ -1,3 +1,6 @@
+import re
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from queue import Empty
 
@@ -12,7 +15,9 @@ from kombu import Connection
 
 from config import defaults
 from config.celery import app
-from config.schedule import JOBS, MAIL, Job
+from config.environment import BASE_DIR
+from config.schedule import JOBS, MAIL, ORDERS, THREADS, Job
+from ordering import tasks
 
 
 def test_every_job_names_a_task_that_exists():
@@ -25,6 +30,46 @@ def test_mail_has_a_queue_to_itself():
     queues = {job.task: app.amqp.router.route({}, job.task)["queue"].name for job in JOBS}
 
     assert [task for task, queue in queues.items() if queue == MAIL] == ["notifications.tasks.send_mail"]
+
+
+@pytest.mark.parametrize("queue", THREADS)
+def test_jobs_that_never_end_leave_a_thread_for_the_last_one(queue, monkeypatch):
+    app.loader.import_default_modules()
+    *slow, last = [job for job in JOBS if job.queue == queue]
+    release = threading.Event()
+    for job in slow:
+        monkeypatch.setattr(app.tasks[job.task], "run", release.wait)
+    monkeypatch.setattr(app.tasks[last.task], "run", lambda: "ran")
+
+    with ThreadPoolExecutor(THREADS[queue]) as worker:
+        try:
+            for job in slow * 20:
+                worker.submit(app.tasks[job.task].apply)
+            assert worker.submit(app.tasks[last.task].apply).result(timeout=30).result == "ran"
+        finally:
+            release.set()
+
+
+def test_the_sweeps_share_a_worker_only_with_order_copies():
+    sweeps = {tasks.sweep_orders, tasks.sweep_renewals, tasks.sweep_upkeep, tasks.run_copies}
+
+    assert {job.task for job in JOBS if job.queue == ORDERS} == {task.name for task in sweeps}
+
+
+def test_the_docs_start_the_workers_that_up_does():
+    printed = re.findall(r"--queues (\w+) +--concurrency (\d+)", (BASE_DIR / "docs/operations.md").read_text())
+
+    assert {queue: int(threads) for queue, threads in printed} == THREADS
+
+
+def test_a_sweep_on_a_restored_copy_logs_why_it_does_nothing(db, settings, caplog):
+    tasks.sweep_upkeep()
+    assert not caplog.text
+
+    settings.SITE_IDENTITY = "https://copy.example.com"
+    tasks.sweep_upkeep()
+
+    assert "until an admin confirms the move" in caplog.text
 
 
 def test_migrating_adds_new_jobs_and_keeps_edits(db, monkeypatch):

@@ -50,7 +50,7 @@ class Site:
         self.redis = Program("redis", redis, folder, ready="Ready to accept connections", cwd=folder)
         self.orders_workers = [self._celery(name, "--queues orders") for name in ("orders-1", "orders-2")]
         self.mail_worker = self._celery("mail", "--queues mail")
-        self.workers = [*self.orders_workers, self.mail_worker, self._celery("webhooks", "--queues webhooks")]
+        self.workers = [*self.orders_workers, self.mail_worker, self._celery("background", "--queues background")]
         self.beat = self._celery("beat", "config beat", ready="beat: Starting")
 
     def _postgres(self, port, password):
