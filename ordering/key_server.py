@@ -2,16 +2,15 @@
 
 import json
 from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
 
 import httpx
 from django.conf import settings
-from standardwebhooks import Webhook
 
+from notifications.common.signing import signed_headers
 from ordering.models import LicenceKey
 from ordering.models.keys import LONGEST_KEY
 from payments import http
-from payments.connectors import Connector
+from payments.connectors import Connector, unset
 from payments.outcomes import Answer, Outcome
 
 
@@ -47,7 +46,7 @@ class KeyServer(Connector):
     label = "The key server"
 
     def missing_settings(self) -> list[str]:
-        return [name for name in ("KEY_SERVER_URL", "KEY_SERVER_SECRET") if not getattr(settings, name)]
+        return unset("KEY_SERVER_URL", "KEY_SERVER_SECRET")
 
     def check_connection(self) -> Answer:
         reply = self._post("ping", {"type": "ping"})
@@ -60,7 +59,7 @@ class KeyServer(Connector):
             return reply
         try:
             key = reply.json()["key"]
-        except (ValueError, KeyError, TypeError):
+        except http.MALFORMED:
             return http.unreadable(self.label)
         if (
             not isinstance(key, str)
@@ -71,13 +70,11 @@ class KeyServer(Connector):
         return Answer(outcome=Outcome.DONE, remote_id=key.strip())
 
     def _post(self, message_id: str, body: dict[str, object]) -> httpx.Response | Answer:
-        text, sent_at = json.dumps(body), datetime.now(UTC).replace(microsecond=0)
+        text = json.dumps(body)
         headers = {
             "Content-Type": "application/json",
             "Idempotency-Key": message_id,
-            "webhook-id": message_id,
-            "webhook-timestamp": str(int(sent_at.timestamp())),
-            "webhook-signature": Webhook(settings.KEY_SERVER_SECRET).sign(message_id, sent_at, text),
+            **signed_headers(message_id, text, settings.KEY_SERVER_SECRET),
         }
         try:
             reply = httpx.post(settings.KEY_SERVER_URL, content=text, headers=headers, timeout=http.TIMEOUT)

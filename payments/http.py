@@ -14,6 +14,8 @@ CONNECT_SECONDS = 5
 READ_SECONDS = 30
 TIMEOUT = httpx.Timeout(READ_SECONDS, connect=CONNECT_SECONDS)
 LONGEST_WAIT = timedelta(hours=1)
+# What reading a reply of the wrong shape raises.
+MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 # Each of these is raised before the first byte of the request is sent.
 _NEVER_LEFT = (

@@ -5,16 +5,16 @@ import socket
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, timedelta
 from email.utils import parsedate_to_datetime
 from functools import cache
 
 import httpcore
 import httpx
 from django.utils import timezone
-from standardwebhooks import Webhook
 
 from notifications.common.errors import Refused
+from notifications.common.signing import signed_headers
 from notifications.mail.compose import one_line
 from notifications.models import Event, WebhookEndpoint
 from notifications.webhooks.network import GuardedNetwork
@@ -49,15 +49,10 @@ def payload_of(event: Event) -> dict[str, object]:
     }
 
 
-def signed_headers(endpoint: WebhookEndpoint, message_id: str, body: str, at: datetime) -> dict[str, str]:
-    secrets = [endpoint.secret]
-    if endpoint.previous_secret_ends_at and at < endpoint.previous_secret_ends_at:
-        secrets.append(endpoint.previous_secret)
-    return {
-        "webhook-id": message_id,
-        "webhook-timestamp": str(int(at.timestamp())),
-        "webhook-signature": " ".join(Webhook(secret).sign(message_id, at, body) for secret in secrets),
-    }
+def _secrets_in_use(endpoint: WebhookEndpoint) -> list[str]:
+    if endpoint.previous_secret_ends_at and timezone.now() < endpoint.previous_secret_ends_at:
+        return [endpoint.secret, endpoint.previous_secret]
+    return [endpoint.secret]
 
 
 def post_events(endpoint: WebhookEndpoint, events: list[Event]) -> list[Reply]:
@@ -77,8 +72,7 @@ def _post(pool: httpcore.ConnectionPool, endpoint: WebhookEndpoint, event: Event
     headers = {
         "Content-Type": "application/json",
         "User-Agent": "Standing Order",
-        # The wall clock, whatever the run's own time, because the receiver checks it against theirs.
-        **signed_headers(endpoint, event.public_id, body, timezone.now()),
+        **signed_headers(event.public_id, body, *_secrets_in_use(endpoint)),
     }
     started, status, retry_after = time.monotonic(), None, timedelta()
     try:

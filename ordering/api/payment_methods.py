@@ -10,10 +10,12 @@ from rest_framework.response import Response
 from ordering.api.core.fields import Input, Named, Output, id_of
 from ordering.api.core.lists import ById
 from ordering.api.core.views import Resource
+from payments.expiry import last_day_of_month
 from payments.gateways.base import SavedMethod
 from payments.models import PaymentMethod
-from payments.services.methods import last_day_of_month, remove_method, save_method
+from payments.services.methods import remove_method, save_method
 from subscriptions.models import Customer
+from subscriptions.services.customers import refuse_erased
 
 
 class TokenInput(Input):
@@ -69,6 +71,7 @@ class PaymentMethods(Resource):
     def create(self, request: Request) -> Response:
         """The same token twice is one method. Tokens are never shown again."""
         given = self.read(PaymentMethodInput)
+        refuse_erased(given["customer"], field="customer")
         wallet, saved = given["customer"].wallet, saved_method(given)
         method = save_method(
             wallet=wallet, gateway=given["gateway"], saved=saved, reusable=given["is_reusable"], **self.by

@@ -12,8 +12,8 @@ from typing import Any
 
 from notifications.common.errors import Refused
 from payments import money
+from payments.expiry import last_day_of_month
 from payments.gateways import sandbox
-from payments.services.methods import last_day_of_month
 from subscriptions.models import Kind
 from subscriptions.rules.retries import Preset
 from subscriptions.rules.schedule import Cadence

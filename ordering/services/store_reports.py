@@ -11,9 +11,8 @@ from ordering.models import Order, StoreReport
 from ordering.services.connections import actor_for
 from ordering.services.orders import cancel_order
 from payments import money
-from payments.models import Charge
 from payments.outcomes import Answer, Outcome
-from payments.services.refunds import promise_refund, record_outside_refund, refundable
+from payments.services.refunds import lock_charge, promise_refund, record_outside_refund, refundable
 from subscriptions.models import StoreConfiguration
 
 logger = logging.getLogger(__name__)
@@ -61,7 +60,7 @@ def _apply(report: StoreReport, order: Order, *, is_ours: bool, now: datetime) -
 def _catch_up_on_refunds(report: StoreReport, charge_id: int, actor: str, now: datetime) -> None:
     """Only what the store's sum has over ours, so a refund entered on both sides is made once."""
     with transaction.atomic():
-        charge = Charge.objects.select_for_update(no_key=True).get(pk=charge_id)
+        charge = lock_charge(charge_id)
         left = refundable(charge)
         amount = min(left, money.rounded(report.refunded, charge.currency) - (charge.amount - left))
         if amount <= 0:

@@ -12,9 +12,9 @@ from typing import Any
 from django.conf import settings
 
 from ordering.stores.base import BoughtLine, Checkout, Line, OrderNotice, SavedPayment, StoreNotice
-from ordering.stores.remote import UNREADABLE
 from payments.connectors import BadWebhookError, WebhookRequest
 from payments.gateways.base import SavedMethod
+from payments.http import MALFORMED
 
 logger = logging.getLogger(__name__)
 
@@ -84,7 +84,7 @@ def check_signature(request: WebhookRequest, *, header: str, secret: str) -> Non
 def read_body(request: WebhookRequest, read: Callable[[Mapping[str, Any]], OrderNotice]) -> list[StoreNotice]:
     try:
         return [read(json.loads(request.body, parse_float=Decimal))]
-    except UNREADABLE as error:
+    except MALFORMED as error:
         raise BadWebhookError("The body is not an order.") from error
 
 
@@ -96,6 +96,6 @@ def read_each(
     for order in orders:
         try:
             notices.append(read(order))
-        except UNREADABLE:
+        except MALFORMED:
             logger.exception("An order in %s could not be read, and was left out", label)
     return tuple(notices)

@@ -14,16 +14,14 @@ from http.cookiejar import CookieJar, DefaultCookiePolicy
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import httpx
-from django.conf import settings
 from django.utils.html import strip_tags
 from oauthlib import oauth1
 
 from ordering.stores.base import Line, OrderRequest, Placement, PostalAddress, Store
-from payments.http import TIMEOUT, answer_for_error, answer_for_status, unreadable
+from payments.connectors import unset
+from payments.http import MALFORMED, TIMEOUT, answer_for_error, answer_for_status, unreadable
 from payments.outcomes import Answer, Cause, Outcome
 
-# What reading a reply of the wrong shape can raise.
-UNREADABLE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 # No request starts later than this into a call, so the call has ended before another worker may take it over.
 CALL_SECONDS = 80
 TOKEN_MARGIN_SECONDS = 120
@@ -128,7 +126,7 @@ def answers(
                 return method(store, *args, **kwargs)
             except Stop as stop:
                 return kind(**asdict(stop.answer))
-            except UNREADABLE:
+            except MALFORMED:
                 return kind(**asdict(unreadable(store.label)))
             finally:
                 _deadline.reset(token)
@@ -167,7 +165,7 @@ class HttpStore(Store):
     required_settings: tuple[str, ...] = ()
 
     def missing_settings(self) -> list[str]:
-        return [name for name in self.required_settings if not getattr(settings, name)]
+        return unset(*self.required_settings)
 
 
 class Http:

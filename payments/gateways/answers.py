@@ -6,15 +6,12 @@ from functools import wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
 from payments.gateways.base import ChargeAnswer, Gateway
-from payments.http import unreadable
+from payments.http import MALFORMED, unreadable
 from payments.outcomes import Answer, Cause, Outcome
 
 AnyAnswer = TypeVar("AnyAnswer", bound=Answer)
 AnyGateway = TypeVar("AnyGateway", bound=Gateway)
 Arguments = ParamSpec("Arguments")
-
-# What reading a reply of the wrong shape raises.
-MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
 
 
 class Answered(Exception):

@@ -1,6 +1,5 @@
 """The contract that every gateway keeps. A call answers with an outcome; it does not raise."""
 
-import calendar
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -55,15 +54,6 @@ class SavedMethod:
     brand: str = ""
     last4: str = ""
     expires_on: date | None = None  # The last day of the month on the card.
-
-
-def card_expiry(year: int | str | None, month: int | str | None) -> date | None:
-    """The last day of the month on a card, or None if the gateway gave no such month."""
-    try:
-        first = date(int(year or 0), int(month or 0), 1)
-    except ValueError:
-        return None
-    return first.replace(day=calendar.monthrange(first.year, first.month)[1])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

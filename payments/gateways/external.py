@@ -3,7 +3,7 @@
 import json
 import uuid
 from collections.abc import Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from functools import cached_property
 from http import HTTPStatus
 from typing import Any
@@ -13,11 +13,13 @@ import urllib3
 from django.conf import settings
 from standardwebhooks import Webhook, WebhookVerificationError
 
+from notifications.common.signing import signed_headers
+from notifications.common.text import storable
 from payments import http, money
 from payments.addresses import absolute
 from payments.connectors import BadWebhookError, WebhookRequest, unset
+from payments.expiry import card_expiry
 from payments.gateways.answers import (
-    MALFORMED,
     Answered,
     after_capture,
     after_void,
@@ -39,8 +41,8 @@ from payments.gateways.base import (
     SavedMethod,
     SetupAnswer,
     SetupRequest,
-    card_expiry,
 )
+from payments.http import MALFORMED
 from payments.outcomes import PAYMENT_CAUSES, Answer, Cause, Outcome
 
 _CHARGE_OUTCOMES = {
@@ -138,7 +140,7 @@ class ExternalGateway(Gateway):
 
     def read_webhook(self, request: WebhookRequest) -> list[Notice]:
         try:
-            event = self._signer.verify(request.body, dict(request.headers))
+            event = Webhook(settings.EXTERNAL_GATEWAY_SECRET).verify(request.body, dict(request.headers))
             return _notices(request.headers["webhook-id"], event["type"], event["data"])
         except (WebhookVerificationError, *MALFORMED) as error:
             raise BadWebhookError("The signature is wrong or old, or the body is not a known event.") from error
@@ -149,20 +151,15 @@ class ExternalGateway(Gateway):
 
     def _send(self, path: str, key: str = "", body: dict[str, Any] | None = None) -> tuple[int, dict[str, Any]]:
         """POST if there is a key, else GET."""
-        data = json.dumps(body).encode() if key else b""
-        message_id, sent_at = key or str(uuid.uuid4()), datetime.now(UTC).replace(microsecond=0)
-        headers = {
-            "webhook-id": message_id,
-            "webhook-timestamp": str(int(sent_at.timestamp())),
-            "webhook-signature": self._signer.sign(message_id, sent_at, data),
-        }
+        data = json.dumps(body) if key else ""
+        headers = signed_headers(key or str(uuid.uuid4()), data, settings.EXTERNAL_GATEWAY_SECRET)
         if key:
             headers |= {"Idempotency-Key": key, "Content-Type": "application/json"}
         try:
             response = self._pool.urlopen(
                 "POST" if key else "GET",
                 self._prefix + path,
-                data or None,
+                data.encode() or None,
                 headers,
                 redirect=False,
                 assert_same_host=False,
@@ -175,10 +172,6 @@ class ExternalGateway(Gateway):
             return response.status, dict(json.loads(response.data))
         except MALFORMED:
             return response.status, {}
-
-    @cached_property
-    def _signer(self) -> Webhook:
-        return Webhook(settings.EXTERNAL_GATEWAY_SECRET)
 
     @cached_property
     def _pool(self) -> urllib3.HTTPConnectionPool:
@@ -196,7 +189,7 @@ def _path(request: ChargeRequest) -> str:
 
 
 def _text(data: Mapping[str, Any], name: str, longest: int = 255) -> str:
-    return str(data.get(name) or "").replace("\0", "")[:longest]
+    return storable(str(data.get(name) or ""), longest)
 
 
 def _web_address(url: str) -> str:
@@ -264,7 +257,9 @@ def _notices(event_id: str, kind: str, data: Mapping[str, Any]) -> list[Notice]:
         return [ChargebackNotice(**about, reason=_text(data, "reason"))]
     refund = data["refund"]
     answer = Answer(
-        outcome=_OUTCOMES[refund["status"]], remote_id=str(refund["id"])[:255], message=_text(refund, "message")
+        outcome=_OUTCOMES[refund["status"]],
+        remote_id=storable(str(refund["id"]), 255),
+        message=_text(refund, "message"),
     )
     amount = money.from_minor(refund["amount"], charge["currency"].upper())
     return [RefundNotice(**about, answer=answer, amount=amount, refund_key=_text(refund, "key"))]

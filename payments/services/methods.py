@@ -1,8 +1,7 @@
 """Saved payment methods, and the limits that card networks put on retrying them."""
 
-import calendar
 import re
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.db import transaction
@@ -16,10 +15,6 @@ from payments.signals import method_changed
 
 MOST_DECLINES = 15
 DECLINE_WINDOW = timedelta(days=30)
-
-
-def last_day_of_month(year: int, month: int) -> date:
-    return date(year, month, calendar.monthrange(year, month)[1])
 
 
 def looks_like_card_number(text: str) -> bool:

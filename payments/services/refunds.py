@@ -3,7 +3,6 @@
 import uuid
 from datetime import datetime
 from decimal import Decimal
-from functools import partial
 
 from django.db import transaction
 from django.db.models import Sum
@@ -11,9 +10,7 @@ from django.db.models import Sum
 from notifications.common.errors import Refused
 from notifications.news import About, News
 from payments import money
-from payments.calls import look_up_gap, make_call
-from payments.connectors import NotInstalledError
-from payments.gateways import get_gateway
+from payments.calls import ask_gateway, look_up_gap
 from payments.models import Charge, Refund
 from payments.outcomes import Answer, Outcome
 from payments.signals import charged_back, refund_settled
@@ -69,11 +66,8 @@ def send_refund(refund: Refund, *, now: datetime) -> Refund:
     due = Refund.objects.filter(pk=refund.pk, status=Refund.Status.PENDING, check_at__lte=now)
     if not due.update(check_at=now + look_up_gap(0)):
         return Refund.objects.get(pk=refund.pk)
-    try:
-        gateway = get_gateway(refund.charge.gateway)
-        answer = make_call(gateway, partial(gateway.refund, refund.as_request()))
-    except NotInstalledError as error:
-        answer = Answer(outcome=Outcome.MISCONFIGURED, message=str(error))
+    request = refund.as_request()
+    answer = ask_gateway(refund.charge.gateway, lambda gateway: gateway.refund(request))
     return record_refund_answer(refund, answer, now=now)
 
 

@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 from babel.dates import get_month_names
 
 from notifications.common.errors import Refused
-from payments.services.methods import last_day_of_month
+from payments.expiry import last_day_of_month
 from subscriptions.importing.choices import DateOrder
 from subscriptions.importing.table import plain_word
 from subscriptions.services.checks import LAST_YEAR

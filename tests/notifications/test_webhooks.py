@@ -7,6 +7,7 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from notifications.common.errors import Refused
+from notifications.common.signing import signed_headers
 from notifications.models import Event, WebhookDelivery, WebhookEndpoint
 from notifications.services import endpoints, webhooks
 from notifications.services.webhooks import send_due_webhooks
@@ -21,9 +22,10 @@ def alerts():
     return list(Event.objects.filter(type="staff.alerted").order_by("pk").values_list("summary", flat=True))
 
 
-def test_the_signature_matches_a_known_answer():
+def test_the_signature_matches_a_known_answer(time_machine):
     endpoint = WebhookEndpoint(secret="whsec_" + base64.b64encode(b"x" * 32).decode())
-    headers = request.signed_headers(endpoint, "msg_1", '{"a":1}', datetime.fromtimestamp(1700000000, UTC))
+    time_machine.move_to(datetime.fromtimestamp(1700000000, UTC), tick=False)
+    headers = signed_headers("msg_1", '{"a":1}', endpoint.secret)
     assert headers["webhook-signature"] == "v1,KlkvCzMVllGq7RfNDYGqLlYm0xLli7mLh8wueNsYlcU="
 
 

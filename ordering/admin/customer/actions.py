@@ -11,6 +11,7 @@ from notifications.common.errors import Refused
 from ordering.account.sign_in import MINUTES, send_sign_in_link
 from ordering.admin.fields import address_fields
 from ordering.services import privacy
+from payments.expiry import last_day_of_month
 from payments.gateways import gateway_choices
 from payments.gateways.base import SavedMethod
 from payments.models import PaymentMethod
@@ -99,7 +100,7 @@ class AddMethod(CustomerAction):
         privacy.refuse_erased(self.row)
         values = self.values()
         if month := values["expires_on"]:
-            values["expires_on"] = methods.last_day_of_month(month.year, month.month)
+            values["expires_on"] = last_day_of_month(month.year, month.month)
         gateway = values.pop("gateway")
         method = methods.save_method(wallet=self.row.wallet, gateway=gateway, saved=SavedMethod(**values), **self.by)
         return f"Added {method}."

@@ -24,7 +24,7 @@ from payments.gateways.adyen.reading import (
     read_payment,
     read_token_event,
 )
-from payments.gateways.answers import MALFORMED, Answered, answers_with, failure, misconfigured, undecided
+from payments.gateways.answers import Answered, answers_with, failure, misconfigured, undecided
 from payments.gateways.base import (
     ChargeAnswer,
     ChargeRequest,
@@ -37,6 +37,7 @@ from payments.gateways.base import (
     SetupRequest,
 )
 from payments.gateways.references import keyed_reference
+from payments.http import MALFORMED
 from payments.outcomes import Answer, Cause, Outcome
 
 # A customer who has not come back from their bank by now never will, and no webhook says so.
@@ -182,7 +183,7 @@ class AdyenGateway(Gateway):
             elif any(is_valid_hmac_payload(request.headers["HmacSignature"], key, request.body) for key in keys):
                 notice = read_token_event(body) if body["type"].startswith("recurring.token.") else None
                 return [self._with_card_details(notice)] if notice else []
-        except (RecursionError, *MALFORMED) as error:
+        except MALFORMED as error:
             raise BadWebhookError("The body is not a signed Adyen webhook.") from error
         raise BadWebhookError("The signature is wrong.")
 

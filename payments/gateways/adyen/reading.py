@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from payments.expiry import card_expiry
 from payments.gateways.base import (
     ChargeAnswer,
     ChargebackNotice,
@@ -12,7 +13,6 @@ from payments.gateways.base import (
     RefundNotice,
     SavedMethod,
     SetupNotice,
-    card_expiry,
 )
 from payments.gateways.networks import declined
 from payments.gateways.references import key_in

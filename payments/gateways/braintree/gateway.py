@@ -14,7 +14,6 @@ from django.utils import timezone
 from payments.addresses import confirmation_url
 from payments.connectors import BadWebhookError, WebhookRequest, unset
 from payments.gateways.answers import (
-    MALFORMED,
     Answered,
     after_capture,
     after_void,
@@ -42,6 +41,7 @@ from payments.gateways.braintree.reading import (
     text,
 )
 from payments.gateways.references import keyed_reference
+from payments.http import MALFORMED
 from payments.outcomes import Answer, Cause, Outcome
 
 # 3-D Secure ends in a second sale, made from our confirmation page. The first one's decline counts as the result only

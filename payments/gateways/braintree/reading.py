@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from payments.expiry import card_expiry
 from payments.gateways.base import (
     ChargeAnswer,
     ChargebackNotice,
@@ -10,7 +11,6 @@ from payments.gateways.base import (
     Notice,
     RefundNotice,
     SavedMethod,
-    card_expiry,
 )
 from payments.gateways.networks import decline_table, declined
 from payments.gateways.references import key_in

@@ -11,7 +11,7 @@ from django.conf import settings
 from payments import http
 from payments.addresses import absolute, with_query
 from payments.connectors import BadWebhookError, WebhookRequest, unset
-from payments.gateways.answers import MALFORMED, Answered, after_capture, after_void, answers_with, failure, undecided
+from payments.gateways.answers import Answered, after_capture, after_void, answers_with, failure, undecided
 from payments.gateways.base import (
     ChargeAnswer,
     ChargeRequest,
@@ -32,6 +32,7 @@ from payments.gateways.stripe.reading import (
     read_method,
     read_refund,
 )
+from payments.http import MALFORMED
 from payments.outcomes import Answer, Cause, Outcome
 
 stripe.enable_telemetry = False

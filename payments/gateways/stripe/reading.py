@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from payments.expiry import card_expiry
 from payments.gateways.base import (
     ChargeAnswer,
     ChargebackNotice,
@@ -12,7 +13,6 @@ from payments.gateways.base import (
     RefundNotice,
     SavedMethod,
     SetupNotice,
-    card_expiry,
 )
 from payments.gateways.networks import decline_table, declined
 from payments.gateways.units import Units

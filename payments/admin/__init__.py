@@ -1,1 +1,0 @@
-"""The admin pages. Importing a module registers its pages."""
