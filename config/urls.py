@@ -6,6 +6,7 @@ urlpatterns = [
     path("payments/", include("payments.urls")),
     path("stores/", include("ordering.store_webhooks")),
     path("", RedirectView.as_view(pattern_name="account:home")),
+    path("favicon.ico", RedirectView.as_view(url="/static/backoffice/icon.svg")),
     path("account/", include("ordering.account.urls")),
     path("shop/", include("ordering.account.shop")),
     path("api/v1/", include("ordering.api.urls")),
