@@ -1,10 +1,16 @@
 """Logs go to standard error, with secrets hidden."""
 
+import os
+
 from config.settings.environment import refuse, text
 
 _level = text("LOG_LEVEL", "WARNING").upper()
 if _level not in {"DEBUG", "INFO", "WARNING", "ERROR"}:
     refuse("LOG_LEVEL", "must be DEBUG, INFO, WARNING or ERROR")
+
+# Below WARNING these log whole requests, and oauthlib its secrets too, so no level set elsewhere reaches them.
+_TALKATIVE = ("botocore", "httpcore", "httpx", "oauthlib", "stripe", "urllib3")
+os.environ.pop("STRIPE_LOG", None)  # With it, Stripe's library prints them past every handler.
 
 LOGGING = {
     "version": 1,
@@ -16,10 +22,10 @@ LOGGING = {
         }
     },
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "redacting"}},
-    # Below WARNING, HTTP clients and gateway libraries log whole requests, so LOG_LEVEL does not reach them.
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         "django": {"handlers": [], "level": "WARNING"},
+        **{name: {"level": "WARNING"} for name in _TALKATIVE},
         **{name: {"level": _level} for name in ("celery", "notifications", "ordering", "payments", "subscriptions")},
     },
 }

@@ -1,6 +1,7 @@
 import logging
 from types import SimpleNamespace
 
+import pytest
 from django.core import signing
 
 from config.redaction import RedactingFormatter
@@ -17,6 +18,30 @@ def test_credentials_are_hidden_in_tracebacks_too(monkeypatch):
     line = logged("Failed", exc_info=(ValueError, error, None))
 
     assert line == "Failed\nValueError: [hidden] was refused by redis://:[hidden]@127.0.0.1:6379/0"
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("SHOP_API_KEY", " made+up+one\n"),
+        ("ADYEN_HMAC_KEYS", "0123456789, made+up+one"),
+        ("EMAIL_URL", "smtp://shop:made%2Bup%2Bone@127.0.0.1"),
+        ("DATABASE_URL", "postgres://127.0.0.1/shop?password=made+up+one&sslmode=require"),
+    ],
+)
+def test_a_credential_is_hidden_in_the_form_that_is_used(monkeypatch, name, value):
+    monkeypatch.setenv(name, value)
+
+    assert logged("Refused: made+up+one") == "Refused: [hidden]"
+
+
+@pytest.mark.parametrize("name", ["stripe", "httpx", "httpcore.http11", "urllib3.connectionpool", "oauthlib.oauth1"])
+def test_libraries_that_log_requests_stay_quiet_whatever_the_level(caplog, name):
+    caplog.set_level(logging.DEBUG)
+
+    logging.getLogger(name).info("A whole request")
+
+    assert not caplog.records
 
 
 def test_the_signature_of_a_link_is_hidden():
