@@ -1,5 +1,6 @@
 """What an error from a mail server or provider means for the email."""
 
+import re
 import smtplib
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -9,6 +10,8 @@ from anymail.exceptions import AnymailAPIError, AnymailInvalidAddress, AnymailRe
 from notifications.mail.compose import one_line
 
 _SMTP_NOT_READY = frozenset({421, 454, 530, 535})  # Closing down, or it does not accept our sign-in.
+# It will not relay for us, or we are over a quota. That says nothing of the address, and can be put right.
+_POLICY = re.compile(r"\b(5\.7\.\d+|5\.4\.5)\b|\brelay(ing)? (access|denied|not)", re.IGNORECASE)
 _API_BAD_MESSAGE = frozenset({400, 413, 422})
 
 
@@ -45,7 +48,8 @@ def read_error(error: Exception) -> Trouble:
 def _smtp_reply(code: int, reply: bytes | str, *, if_final: Cause) -> Trouble:
     if code in _SMTP_NOT_READY:
         return Trouble(Cause.SERVER, _quote(code, reply))
-    return Trouble(if_final if code >= 500 else Cause.NOT_NOW, _quote(code, reply))
+    text = _quote(code, reply)
+    return Trouble(if_final if code >= 500 and not _POLICY.search(text) else Cause.NOT_NOW, text)
 
 
 def _quote(code: int, reply: bytes | str) -> str:

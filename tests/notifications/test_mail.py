@@ -68,6 +68,17 @@ def test_a_refused_address_bounces_and_holds_up_nobody(smtp):
     assert fresh(emails[1]).status == "failed"
 
 
+@pytest.mark.parametrize("reply", ["554 5.7.1 Access denied", "550 relay not permitted", "550 5.4.5 Daily quota used"])
+def test_a_server_that_will_not_send_for_us_yet_loses_no_mail(smtp, reply):
+    smtp.refusals = {"ada@example.com": reply}
+    email = queue_email()
+    send_due_mail(now=NOW)
+    smtp.refusals = {}
+    send_due_mail(now=NOW + HOUR)
+    assert fresh(email).status == "sent"
+    assert not bounces_of(ADA.customer)
+
+
 def test_mail_claimed_by_a_worker_that_died_goes_when_the_lease_ends(smtp):
     queue_email()
     claim(Email.objects.all(), Run(NOW), 10)
