@@ -1,13 +1,18 @@
 """A store's news, by webhook or by polling. Each notice counts once, in whatever order they come."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from functools import partial
 
-from django.db import transaction
+from django.core.exceptions import ValidationError
+from django.db import DataError, transaction
 from django.db.models import F, Value
 from django.db.models.functions import Coalesce, Greatest
 
 from notifications.common.errors import Refused
+from notifications.common.text import storable
 from ordering.models import Connection, StoreReport
 from ordering.services.connections import alert_staff, connection_of, note_problem, stores_in_use
 from ordering.services.store_checkouts import record_store_checkout
@@ -15,8 +20,11 @@ from ordering.services.store_reports import apply_store_reports
 from ordering.stores.base import NoticePage, OrderNotice, Store, StoreNotice
 from payments.calls import make_call
 from payments.connectors import WebhookRequest
+from payments.http import MALFORMED
 from payments.outcomes import Answer, Outcome
 from payments.services.receipts import count_once
+
+logger = logging.getLogger(__name__)
 
 # Each poll reaches this far into the last one, for the store's clock and its slow transactions.
 POLL_OVERLAP = timedelta(minutes=10)
@@ -70,22 +78,34 @@ def _note_heard(store: Store, now: datetime) -> datetime:
 def _receive(store: Store, notice: StoreNotice, first_heard_at: datetime, now: datetime) -> None:
     if not isinstance(notice, OrderNotice):
         return
-    source, remote_id = f"store:{store.name}", notice.order_remote_id
     if notice.checkout and notice.checkout.placed_at >= first_heard_at - OLDEST_CHECKOUT:
-        try:
-            with transaction.atomic():
-                if count_once(source, f"checkout {remote_id}"):
-                    record_store_checkout(store, notice, notice.checkout, now=now)
-        except Refused as refusal:
-            # The checkout is left uncounted, so it is tried again when the store next mentions the order.
-            with transaction.atomic():
-                if count_once(source, f"refusal {remote_id} {refusal.message}"):
-                    headline = f"{store.label} order {notice.number} started no subscription"
-                    place = f"{refusal.field}: " if refusal.field else ""
-                    alert_staff(store, headline, f"{place}{refusal.message}", now=now)
+        with _or_alert(store, notice, "started no subscription", now):
+            if count_once(_source(store), f"checkout {notice.order_remote_id}"):
+                record_store_checkout(store, notice, notice.checkout, now=now)
     if notice.is_cancelled or notice.refunded:
-        with transaction.atomic():
-            if count_once(source, f"report {notice.id}"):
+        with _or_alert(store, notice, "has a refund or cancellation that was not applied", now):
+            if count_once(_source(store), f"report {notice.id}"):
                 news = {"is_cancelled": notice.is_cancelled, "refunded": notice.refunded}
-                StoreReport.objects.create(store=store.name, remote_id=remote_id, received_at=now, **news)
-    apply_store_reports(remote_id=remote_id, now=now)
+                StoreReport.objects.create(store=store.name, remote_id=notice.order_remote_id, received_at=now, **news)
+    apply_store_reports(remote_id=storable(notice.order_remote_id, 255), now=now)
+
+
+@contextmanager
+def _or_alert(store: Store, notice: OrderNotice, result: str, now: datetime) -> Iterator[None]:
+    """One odd order holds up no other. It is left uncounted, so it is tried again when the store next mentions it."""
+    try:
+        with transaction.atomic():
+            yield
+        return
+    except Refused as refusal:
+        problem = f"{refusal.field}: {refusal.message}" if refusal.field else refusal.message
+    except (DataError, ValidationError, *MALFORMED):
+        logger.exception("An order from %s could not be recorded", store.label)
+        problem = "It holds a value that cannot be recorded. The log has the details."
+    with transaction.atomic():
+        if count_once(_source(store), f"refusal {notice.order_remote_id} {problem}"):
+            alert_staff(store, f"{store.label} order {storable(notice.number, 100)} {result}", problem, now=now)
+
+
+def _source(store: Store) -> str:
+    return f"store:{store.name}"

@@ -1,6 +1,7 @@
 """A checkout in the store becomes a subscription here, once."""
 
 import itertools
+from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
 
@@ -9,6 +10,7 @@ from django.db import transaction
 
 from ordering import tasks
 from ordering.models import Attempt, Connection, Order
+from ordering.stores import get_store
 from payments.models import SandboxCharge
 from subscriptions.models import Interval, Product, Status, Subscription, SubscriptionModel
 from tests.factories import BOUGHT, DUE, emails, make_interval, sweep
@@ -184,3 +186,28 @@ def test_polling_catches_up_after_an_outage_and_tells_staff_of_bad_credentials_o
     tasks.poll_stores()
 
     assert (Subscription.objects.count(), Connection.objects.get().poll_problem) == (1, "")
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda notice: replace(notice, checkout=replace(notice.checkout, total=Decimal("1e40"))),
+        lambda notice: replace(notice, checkout=None, refunded=Decimal("1e20")),
+    ],
+    ids=["total", "refund"],
+)
+@only("magento")
+def test_an_order_with_an_absurd_amount_alerts_staff_and_holds_up_no_other(fake, tell, monkeypatch, spoil):
+    store, odd, sound = get_store(fake.name), fake.checkout(), fake.checkout()
+    changes = store.changes
+
+    def spoiled(*args):
+        page = changes(*args)
+        return replace(page, notices=tuple(spoil(n) if n.order_remote_id == odd else n for n in page.notices))
+
+    monkeypatch.setattr(store, "changes", spoiled)
+    tell(sound)
+    tell(sound)
+
+    assert Order.objects.get().remote_id == sound
+    assert len(alerts()) == 1
