@@ -56,7 +56,8 @@ def read_amount(text: str, mark: str, currency: str, decimals: int) -> Decimal:
 
 
 def _normal(text: str) -> str:
-    return unicodedata.normalize("NFKC", text) if len(text) < 50 else ""
+    text = unicodedata.normalize("NFKC", text) if len(text) < 50 else ""
+    return re.sub(r"[^\D0-9]", lambda digit: str(int(digit[0])), text)  # Such as Arabic or Thai digits.
 
 
 def _settled_by_currency(text: str, separator: str, decimals: int) -> str:

@@ -199,3 +199,11 @@ def test_a_recharge_row_that_would_bill_wrongly_is_refused_by_name(cells, cause)
     (problem,) = errors(run(as_csv([RECHARGE | cells]), **IN_DOLLARS))
 
     assert cause in problem
+
+
+def test_an_interval_with_an_empty_count_is_not_taken_for_one():
+    recharge = run(as_csv([RECHARGE | {"charge_interval_frequency": ""}]), **IN_DOLLARS)
+    shopify = run(SHOPIFY.replace("WEEK,2", "WEEK,"), customers=CUSTOMERS)
+
+    assert errors(recharge) == ["Row 2, column charge_interval_frequency: This cannot be empty."]
+    assert errors(shopify) == ["Row 2, column cadence_interval_count: This cannot be empty."]

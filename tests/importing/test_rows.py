@@ -256,3 +256,10 @@ def test_an_id_that_passes_for_a_card_number_is_not_one():
     report = run(table({"sku": "40000000000002"}, {"gateway": "adyen", "payment_token": "4242424242424242"}))
 
     assert report.subscriptions == 2
+
+
+@pytest.mark.parametrize("price", ["١٢.٥٠", "๑๒.๕๐", "1٢.50"])
+def test_digits_of_other_scripts_keep_their_value(price):
+    run(table({"unit_price": price}))
+
+    assert exported("unit_price") == ["12.50"]

@@ -67,6 +67,7 @@ class Recharge(Format):
     def entry(self, rows: list[Row]) -> Entry | None:
         row = rows[0]
         row.need("shipping_email", "external_variant_id", "quantity", "recurring_price", "currency")
+        row.need("charge_interval_frequency")
         email, currency = (
             row.read("shipping_email", values.read_email),
             row.read("currency", values.read_currency) or "",

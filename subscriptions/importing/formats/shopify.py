@@ -62,7 +62,7 @@ class Shopify(Format):
 
     def entry(self, rows: list[Row]) -> Entry | None:
         row = rows[0]
-        row.need("handle", "customer_id", "currency_code", "status")
+        row.need("handle", "customer_id", "currency_code", "status", "cadence_interval_count")
         currency, status = row.read("currency_code", values.read_currency), row.read("status", values.read_status)
         cadence = read_cadence(row, "cadence_interval", "cadence_interval_count")
         name, customer_id = row.full_name("delivery_address_"), values.bare_id(row.identifier("customer_id"))
