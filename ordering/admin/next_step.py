@@ -4,6 +4,7 @@ from datetime import datetime
 
 from payments.outcomes import Cause
 from subscriptions import planning
+from subscriptions.importing.withheld import lacks_its_order
 from subscriptions.models import CancelCause, Installment, Status, Subscription
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.renewals import ORDER_TRIES
@@ -95,8 +96,10 @@ class _Outlook:
         return f"Attempt {number} of {max(number, policy.attempts_allowed(cause))} {self.coming(run)}{self.after}"
 
     def failed(self) -> str:
+        if self.installment is None:
+            return "Nothing is ordered until it is resumed or given a new date: it was imported with no order to retry"
         waiting = "Nothing is ordered until it is retried, resumed or given a new date"
-        if self.installment and self.installment.status == Installment.Status.MISSED:
+        if self.installment.status == Installment.Status.MISSED:
             return f"{waiting}: the order due on {self.rules.show_date(self.installment.due_on)} was missed"
         return f"{waiting}: no automatic attempt is left{self.after}"
 
@@ -127,6 +130,8 @@ class _Outlook:
         return f"Payment attempt {number} of {last} for its renewal {self.coming(run)}{self.after}"
 
     def withheld(self) -> str:
+        if lacks_its_order(self.subscription):
+            return "Nothing happens until you make a renewal order or cancel it: it was imported without one"
         lapses_at = self.subscription.lapses_at
         lapsing = f" before {self.rules.show_date(lapses_at)}" if lapses_at else ""
         return f"No automatic attempt is left{self.after}: it renews only if its order is paid{lapsing}"

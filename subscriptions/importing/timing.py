@@ -96,7 +96,7 @@ class Timing:
             subscription.status = Status.ACTIVE
             row.warn("status", "Its renewal order is not in the file, so it comes in active and a new one is made.")
         elif subscription.status == Status.WITHHELD:
-            row.warn("status", "Its unpaid renewal order is not in the file, so it cannot be paid here.")
+            row.warn("status", "Its unpaid order is not in the file, so it waits for you to renew or cancel it.")
         if subscription.status == Status.ACTIVE:
             term = self._current_term(work, subscription, term)
         subscription.term_starts_on, subscription.expires_on = term.starts_on, term.expires_on

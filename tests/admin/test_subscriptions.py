@@ -191,3 +191,13 @@ def test_filters(staff):
         ({"status__exact": "failed"}, [missed, declined]),
     ):
         assert list(staff.open(LIST, **query).response.context["cl"].result_list) == expected
+
+
+def test_a_new_date_from_a_page_opened_before_the_sweep_does_not_bill_the_period_again(staff, clock):
+    subscription = make_subscription()
+    page = staff.start(subscription, "next-date")
+    sweep()
+    clock.move_to(DUE)
+    assert "Nothing was done" in page.send(next_date="2027-07-15").text
+    assert fresh(subscription).next_run_at.date() == date(2027, 8, 12)
+    assert "The date is set." in staff.do(subscription, "next-date", next_date="2027-07-15").text

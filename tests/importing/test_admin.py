@@ -15,7 +15,8 @@ from subscriptions.importing.choices import Choices
 from subscriptions.models import Import, Subscription
 from subscriptions.tasks import run_imports
 from tests.factories import sweep_until
-from tests.importing.helpers import NOW, SAMPLE, run, table
+from tests.importing.helpers import NOW, SAMPLE, bills, run, table
+from tests.staff.helpers import person, signed_in
 
 pytestmark = [pytest.mark.django_db, pytest.mark.usefixtures("at_now")]
 
@@ -197,3 +198,30 @@ def test_a_subscription_that_comes_in_mid_trouble_has_a_page(admin_client):
 
     for subscription in Subscription.objects.all():
         assert admin_client.get(page_url(subscription)).status_code == 200
+
+
+def test_a_licence_that_comes_in_withheld_waits_until_staff_renew_it(admin_client):
+    terms = {"kind": "licence", "interval": "1 year", "expires_on": "2030-01-05", "status": "withheld"}
+    run(table(terms | {"consent_text": "Renew.", "consented_at": "2029-01-05"}))
+    licence = Subscription.objects.get()
+    url = reverse("admin:subscriptions_subscription_do", args=[licence.pk, "renew"])
+    assert bills("2030-01-11") == []
+    assert url in admin_client.get(page_url(licence)).text
+
+    admin_client.post(url)
+
+    assert "Only a withheld licence" in admin_client.post(url).text
+    assert [total for _, _, total in bills("2030-01-20")] == [23]
+    assert Subscription.objects.get().expires_on.year == 2031
+
+
+def test_a_merchant_can_import_and_export():
+    merchant = signed_in(person("Merchant"))
+    upload(merchant, SAMPLE)
+    run_imports()
+    for slug in ("columns", "options", "confirm"):
+        step(merchant, slug)
+
+    assert len({row["id"] for row in downloaded(merchant.get(reverse(EXPORT), {"kind": "subscriptions"}))}) == 7
+    for kind in ("orders", "charges", "failures"):
+        assert downloaded(merchant.get(reverse(EXPORT), {"kind": kind})) == []

@@ -8,9 +8,11 @@ from django.contrib import messages
 from ordering.admin.fields import MomentField, report_attempt
 from ordering.services import attempts, manual
 from subscriptions.admin.shared import Action, Visit, date_field, holds
+from subscriptions.importing import withheld
 from subscriptions.models import Status, Subscription
 from subscriptions.services import creation, dates, editing, lifecycle
 from subscriptions.services.status import MOVES
+from subscriptions.work import working
 
 _DROPS_THE_ORDER = " The order that failed is given up."
 
@@ -189,7 +191,23 @@ class RetryNow(SubscriptionAction):
         return report_attempt(self, attempts.retry_now(self.row, **self.by))
 
 
-class SetNextDate(SubscriptionAction):
+class RenewAfresh(SubscriptionAction):
+    slug, label, variant = "renew", "Make a renewal order", "primary"
+    explanation = (
+        "It becomes active. The sweeps then make a new renewal order, remind the customer, and charge it no sooner "
+        "than the day after. Check first that the old system has not collected the last one."
+    )
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return withheld.lacks_its_order(subject)
+
+    def perform(self) -> str:
+        withheld.renew_afresh(self.row, **self.by)
+        return "It will be renewed."
+
+
+class SetNextDate(NextRunAction):
     slug, label, submit = "next-date", "Set next date", "Set the date"
     next_date = date_field()
 
@@ -198,6 +216,7 @@ class SetNextDate(SubscriptionAction):
         return not (subject.is_licence or subject.has_ended or subject.in_flight)
 
     def prepare(self) -> None:
+        super().prepare()
         run = self.row.next_run_at
         self.fields["next_date"].initial = run and self.rules.calendar.day_of(max(run, self.visit.now))
         if not self.row.interval.cadence.counts_days:
@@ -210,7 +229,12 @@ class SetNextDate(SubscriptionAction):
         when, time = self.cleaned_data["next_date"], self.cleaned_data.get("time")
         if time is not None:
             when = datetime.combine(when, time, self.rules.calendar.zone)
-        dates.set_next_date(self.row, when=when, **self.by)
+        with working(**self.by) as work:
+            subscription = work.lock(self.row)
+            # Putting off an order that a sweep has placed meanwhile would bill that period again.
+            if dates.is_repeat(subscription, self.cleaned_data["run_at"], now=work.now, last_at=None):
+                return self.too_late()
+            dates.set_next_date_locked(work, subscription, when)
         return "The date is set."
 
 
@@ -240,4 +264,18 @@ class Convert(SubscriptionAction):
         return "Converted."
 
 
-ALL = (PutBack, Activate, RetryNow, Resume, OrderNow, Skip, UndoSkip, SetNextDate, Pause, ChangePause, Convert, Cancel)
+ALL = (
+    PutBack,
+    Activate,
+    RetryNow,
+    RenewAfresh,
+    Resume,
+    OrderNow,
+    Skip,
+    UndoSkip,
+    SetNextDate,
+    Pause,
+    ChangePause,
+    Convert,
+    Cancel,
+)
