@@ -1,18 +1,23 @@
-"""What each kind of job does to one subscription, through the service that a single edit would use."""
+"""What each kind of job does to one subscription, through the service that a single edit would use.
+
+The subscription is locked, and shares its work with the rest of a batch. So a change that refuses must leave nothing.
+"""
 
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 
+from django.db import transaction
 from django.db.models import QuerySet
 
 from notifications.common.errors import Refused
 from ordering.models import BulkJob
-from subscriptions.models import Product, Status, Subscription, SubscriptionItem
+from subscriptions.models import CancelCause, Product, Status, Subscription, SubscriptionItem
 from subscriptions.services.catalogue import PriceList
-from subscriptions.services.dates import set_next_date
+from subscriptions.services.dates import set_next_date_locked
 from subscriptions.services.items import edit_item
-from subscriptions.services.lifecycle import cancel
+from subscriptions.services.lifecycle import cancel_locked
+from subscriptions.work import Work
 
 
 def holding(product: Product) -> QuerySet[Subscription]:
@@ -21,27 +26,34 @@ def holding(product: Product) -> QuerySet[Subscription]:
     return Subscription.objects.filter(pk__in=items.values("subscription")).exclude(status=Status.EXPIRED)
 
 
-def _reschedule(subscription: Subscription, *, day: str, actor: str, now: datetime) -> None:
-    set_next_date(subscription, when=date.fromisoformat(day), actor=actor, now=now)
+def _reschedule(work: Work, subscription: Subscription, *, day: str) -> None:
+    set_next_date_locked(work, subscription, date.fromisoformat(day))
 
 
-def _reprice(subscription: Subscription, *, product: int, unit_price: str, actor: str, now: datetime) -> None:
+def _cancel(work: Work, subscription: Subscription, *, reason: str = "", send_email: bool = True) -> None:
+    if subscription.has_ended:
+        raise Refused("It has already ended.")
+    cancel_locked(work, subscription, CancelCause.CHOSEN, reason, send_email=send_email)
+
+
+@transaction.atomic
+def _reprice(work: Work, subscription: Subscription, *, product: int, unit_price: str) -> None:
     for item in _items(subscription, product):
         if subscription.is_licence and item.product:
             renewal = item.product.renewal_product_id or product
             if PriceList([renewal]).get(renewal, subscription.market.currency, subscription.interval_id) is not None:
                 raise Refused("A licence renews at the catalogue's price. Change that on the product's page.")
-        edit_item(item, unit_price=Decimal(unit_price), actor=actor, now=now)
+        edit_item(item, unit_price=Decimal(unit_price), actor=work.actor, now=work.now)
 
 
-def _swap(
-    subscription: Subscription, *, product: int, successor: int, keep_price: bool, actor: str, now: datetime
-) -> None:
+@transaction.atomic
+def _swap(work: Work, subscription: Subscription, *, product: int, successor: int, keep_price: bool) -> None:
     new = Product.objects.filter(pk=successor, is_active=True).first()
     if new is None:
         raise Refused("The new product is no longer on sale.")
     for item in _items(subscription, product):
-        edit_item(item, product=new, actor=actor, now=now, **({"unit_price": item.unit_price} if keep_price else {}))
+        price = item.unit_price if keep_price else None
+        edit_item(item, product=new, unit_price=price, actor=work.actor, now=work.now)
 
 
 def _items(subscription: Subscription, product: int) -> list[SubscriptionItem]:
@@ -52,7 +64,7 @@ def _items(subscription: Subscription, product: int) -> list[SubscriptionItem]:
 
 CHANGES: dict[str, Callable[..., object]] = {
     BulkJob.Kind.RESCHEDULE: _reschedule,
-    BulkJob.Kind.CANCEL: cancel,
+    BulkJob.Kind.CANCEL: _cancel,
     BulkJob.Kind.REPRICE: _reprice,
     BulkJob.Kind.SWAP: _swap,
 }

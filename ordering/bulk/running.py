@@ -16,7 +16,7 @@ from ordering.engine.jobs import Job
 from ordering.models import BulkJob, BulkRow
 from ordering.services.attempts import check_can_retry, start_retries
 from subscriptions.models import StoreConfiguration, Subscription
-from subscriptions.work import working
+from subscriptions.work import Work, working
 
 logger = logging.getLogger(__name__)
 
@@ -40,8 +40,7 @@ def run_jobs(clock: Clock) -> None:
         if job.kind == BulkJob.Kind.RETRY:
             drive(in_halves(ids, partial(_start_retries, job, clock()), give_up), actor=job.actor, clock=clock)
         else:
-            for row_id in ids:
-                in_halves([row_id], partial(_change, job, clock()), give_up)
+            in_halves(ids, partial(_change, job, clock()), give_up)
 
 
 def _claimable(job: BulkJob) -> QuerySet[BulkRow]:
@@ -49,30 +48,37 @@ def _claimable(job: BulkJob) -> QuerySet[BulkRow]:
     return waiting.order_by("pk").select_for_update(of=["self"], skip_locked=True)
 
 
+def _lock(work: Work, job: BulkJob, ids: Sequence[int]) -> dict[Subscription, BulkRow]:
+    rows = {row.subscription_id: row for row in _claimable(job).filter(pk__in=ids)}
+    return {each: rows[each.pk] for each in work.lock_all(Subscription.objects.filter(pk__in=rows).order_by("pk"))}
+
+
 def _change(job: BulkJob, now: datetime, ids: Sequence[int]) -> list[None]:
-    with transaction.atomic():
-        rows = list(_claimable(job).filter(pk__in=ids))
-        for row in rows:
-            subscription = Subscription.objects.select_for_update(no_key=True).get(pk=row.subscription_id)
-            CHANGES[job.kind](subscription, actor=job.actor, now=now, **job.arguments)
-        _settle(job, rows, now)
+    with working(now=now, actor=job.actor) as work:
+        rows = _lock(work, job, ids)
+        for subscription, row in rows.items():
+            try:
+                CHANGES[job.kind](work, subscription, **job.arguments)
+            except Refused as refusal:
+                row.refusal = refusal.message
+        work.flush()
+        _settle(job, list(rows.values()), now)
     return []
 
 
 def _start_retries(job: BulkJob, now: datetime, ids: Sequence[int]) -> list[Job]:
     """A row is done once its attempt is committed. If the worker then dies, a sweep looks that attempt up."""
     with working(now=now, actor=job.actor, durable=True) as work:
-        rows = {row.subscription_id: row for row in _claimable(job).filter(pk__in=ids)}
-        owed = []
-        for subscription in work.lock_all(Subscription.objects.filter(pk__in=list(rows)).order_by("pk")):
+        rows, owed = _lock(work, job, ids), []
+        for subscription, row in rows.items():
             try:
                 owed.append((subscription, check_can_retry(subscription, work.rules, now=now)))
             except Refused as refusal:
-                rows[subscription.pk].refusal = refusal.message
+                row.refusal = refusal.message
         started = start_retries(work, owed)
         work.flush()
         for (subscription, _), retry in zip(owed, started, strict=True):
-            rows[subscription.pk].attempt = retry.attempt
+            rows[subscription].attempt = retry.attempt
         _settle(job, list(rows.values()), now)
     return started
 

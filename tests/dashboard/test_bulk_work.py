@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 from django.contrib import admin
 from django.db import connection
+from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from ordering.bulk import running
@@ -164,12 +165,14 @@ def test_a_worker_that_dies_after_starting_retries_leaves_them_to_the_sweep(monk
 
 def test_a_crash_repeats_nothing_and_an_error_stops_only_its_own_row(monkeypatch):
     rows, cancel = [make_subscription() for _ in range(4)], CHANGES["cancel"]
-    upsets = {rows[1].pk: Killed(), rows[2].pk: ValueError()}
+    crashes = {rows[1].pk: Killed()}
 
-    def cancel_and_fail(subscription, **options):
-        cancel(subscription, **options)
-        if upset := upsets.pop(subscription.pk, None):
-            raise upset
+    def cancel_and_fail(work, subscription, **options):
+        cancel(work, subscription, **options)
+        if crash := crashes.pop(subscription.pk, None):
+            raise crash
+        if subscription == rows[2]:
+            raise ValueError
 
     monkeypatch.setitem(CHANGES, "cancel", cancel_and_fail)
     job = queue("cancel")
@@ -199,7 +202,8 @@ def test_confirming_a_move_stops_jobs_that_the_other_copy_may_have_done(merchant
 
 
 @pytest.mark.django_db(transaction=True)
-def test_workers_that_race_share_the_rows():
+def test_workers_that_race_share_the_rows(monkeypatch):
+    monkeypatch.setattr(running, "BATCH", 2)
     rows = [make_subscription() for _ in range(12)]
     job = queue("reschedule", day="2027-07-20")
 
@@ -214,3 +218,21 @@ def test_workers_that_race_share_the_rows():
         worker.join()
     assert [len(events(row, "subscription.updated")) for row in rows] == [1] * 12
     assert (fresh(job).done, fresh(job).finished_at) == (12, DUE)
+
+
+@pytest.mark.parametrize(("kind", "arguments"), [("cancel", {}), ("reschedule", {"day": "2027-07-20"})])
+def test_a_batch_is_locked_and_written_together(kind, arguments):
+    for _ in range(20):
+        make_subscription()
+    job = queue(kind, **arguments)
+    with CaptureQueriesContext(connection) as queries:
+        run()
+    assert fresh(job).done == 20
+    assert len(queries) < 3 * 20
+
+
+def test_cancelling_twice_mails_once():
+    row = make_subscription()
+    _, second = queue("cancel"), queue("cancel")
+    run()
+    assert (emails(row).count("cancelled"), fresh(second).refused) == (1, 1)
