@@ -59,7 +59,7 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
          Order, Q(pk__in=keyless.values("order")), True),
         ("failed", "Failed subscriptions", "No attempt is left. Retry, reschedule or cancel.",
          Subscription, Q(status=Status.FAILED) & ~_MISSED, True),
-        ("withheld", "Withheld licences", "The last payment failed. They can still pay by link.",
+        ("withheld", "Withheld licences", "The last payment failed. They renew once paid.",
          Subscription, Q(status=Status.WITHHELD)),
         ("by_hand", "Orders to place by hand", "Drafts, and failures that the policy does not retry.",
          Order, Q(status__in=(Order.Status.DRAFT, Order.Status.PENDING)) & _LEFT_TO_STAFF),

@@ -175,3 +175,10 @@ def test_a_large_store_shows_a_snapshot_and_its_age(merchant, clock, monkeypatch
 def test_times_that_django_itself_shows_are_the_stores(merchant):
     configure(time_zone="Asia/Tokyo", now=at("2027-06-12 10:17"))
     assert "7:17 p.m." in text(merchant, list_url(Event))
+
+
+@pytest.mark.parametrize(("seconds", "words"), [(20, "ran just now"), (150, "ran 2\xa0minutes ago")])
+def test_the_last_audit_is_dated_in_plain_words(merchant, seconds, words):
+    make_subscription()
+    AuditRun.objects.create(at=DUE - timedelta(seconds=seconds), breach_count=0, breaches=[])
+    assert words in merchant.get("/admin/").text
