@@ -45,6 +45,7 @@ from payments.gateways.base import (
 from payments.http import MALFORMED
 from payments.outcomes import PAYMENT_CAUSES, Answer, Cause, Outcome
 
+SWEEPS_IN_A_PROCESS = 8  # They share the pool, which opens only the connections that are needed.
 _CHARGE_OUTCOMES = {
     "authorized": Outcome.AUTHORIZED,
     "captured": Outcome.CAPTURED,
@@ -178,7 +179,7 @@ class ExternalGateway(Gateway):
         # Not httpx, whose pool looks over every connection on every call: with 32 threads that is most of the work.
         return urllib3.connection_from_url(
             settings.EXTERNAL_GATEWAY_URL,
-            maxsize=settings.GATEWAY_CONCURRENCY,
+            maxsize=settings.GATEWAY_CONCURRENCY * SWEEPS_IN_A_PROCESS,
             retries=False,
             timeout=urllib3.Timeout(connect=http.CONNECT_SECONDS, read=settings.GATEWAY_TIMEOUT),
         )
