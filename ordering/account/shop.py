@@ -53,11 +53,11 @@ class CheckoutForm(Form):
         self.intervals = {str(row.pk): row for row in offered_intervals(market)}
         prices = PriceList([product.pk])
         self.price = _price(prices, product, market)
-        tiers = {key: prices.get(product.pk, market.currency, row.pk) for key, row in self.intervals.items()}
-        labels = {key: visit.rules.show_money(tier or self.price, market.currency) for key, tier in tiers.items()}
+        tiers = {key: _price(prices, product, market, row.pk) for key, row in self.intervals.items()}
+        labels = {key: visit.rules.show_money(tier, market.currency) for key, tier in tiers.items()}
         self.offer("frequency", [(key, f"{row}, {labels[key]}") for key, row in self.intervals.items()])
         self.fields["country"] = country_field(visit, market.countries)
-        self.initial = {"reference": f"demo-{secrets.token_hex(8)}", "country": (market.countries or ["US"])[0]}
+        self.initial = {"reference": secrets.token_hex(8), "country": (market.countries or ["US"])[0]}
         if visit.holder:
             self.initial |= {"name": visit.holder.name, "email": visit.holder.email}
         unused = ["frequency" if product.licence_term else "consent"]
@@ -77,7 +77,7 @@ class CheckoutForm(Form):
             paid=not by_wire,
             shipping_address=address,
             consent=Consent(text=str(CONSENT), given_at=visit.now) if given.get("consent") else None,
-            reference=given["reference"],
+            reference=f"shop-{given['reference']}",  # Never one of another storefront's, whose order it would open.
         )
 
 
@@ -125,8 +125,8 @@ def _for_sale(market: Market) -> QuerySet[Product]:
     return products.filter(prices__currency=market.currency, prices__interval=None)
 
 
-def _price(prices: PriceList, product: Product, market: Market) -> Decimal:
-    return prices.get(product.pk, market.currency, product.licence_term_id) or Decimal(0)
+def _price(prices: PriceList, product: Product, market: Market, interval_id: int | None = None) -> Decimal:
+    return prices.get(product.pk, market.currency, interval_id) or Decimal(0)
 
 
 app_name = "shop"

@@ -13,6 +13,7 @@ from notifications.news import About
 from payments.services.receipts import count_once, was_counted
 from subscriptions.mail import mail_customer
 from subscriptions.models import Customer
+from subscriptions.services.customers import refuse_erased
 from subscriptions.work import working
 
 MINUTES = 30
@@ -20,8 +21,7 @@ LIFETIME = timedelta(minutes=MINUTES)
 
 
 def sign_in_url(customer: Customer, *, now: datetime) -> str:
-    if customer.erased_at:
-        raise Refused("This customer's data was erased.")
+    refuse_erased(customer)
     if customer.is_guest:
         raise Refused("A guest has no account to sign in to.")
     expires = signing.b62_encode(int((now + LIFETIME).timestamp()))

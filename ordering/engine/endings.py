@@ -5,7 +5,6 @@ from ordering.engine import deliveries, licences
 from ordering.engine.closing import close_order, owe_keys
 from ordering.engine.jobs import Job
 from ordering.models import Attempt, Order
-from payments import money
 from payments.outcomes import Cause
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.services.editing import edit_locked
@@ -115,9 +114,7 @@ def _keep_method(work: Work, job: Job, subscription: Subscription) -> None:
 def _facts(job: Job) -> dict[str, object]:
     order, charge = job.order, job.attempt.charge
     return {
-        "number": order.number,
-        "amount": money.plain(order.total, order.currency),
-        "currency": order.currency,
+        **order.facts,
         "attempt": job.attempt.number,
         "trigger": str(job.attempt.trigger),
         "sandbox": bool(charge and charge.is_sandbox),

@@ -3,7 +3,6 @@
 from ordering import mail
 from ordering.engine.jobs import Job
 from ordering.models import Order
-from payments import money
 from subscriptions.models import CancelCause, Installment, Status, Subscription
 from subscriptions.planning import next_debit_at
 from subscriptions.rules.renewals import LAPSE_AFTER_DAYS, ORDER_TRIES
@@ -24,8 +23,7 @@ def after_order_made(work: Work, job: Job, subscription: Subscription, installme
     assert debit_at
     subscription.lapses_at = work.calendar.days_after(work.now, LAPSE_AFTER_DAYS)
     summary = f"Renewal order {order} made, at {work.rules.show_money(order.total, order.currency)}."
-    data = {"number": order.number, "amount": money.plain(order.total, order.currency), "currency": order.currency}
-    work.news.event("licence.renewal_ordered", order.about, summary, data | {"debit_at": debit_at.isoformat()})
+    work.news.event("licence.renewal_ordered", order.about, summary, order.facts | {"debit_at": debit_at.isoformat()})
     move(work, subscription, Status.PAYMENT_PENDING, f"It will be charged on {work.rules.show_date(debit_at)}.")
     mail.renewal_reminder(work, job, subscription, debit_at)
 

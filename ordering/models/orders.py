@@ -107,6 +107,11 @@ class Order(models.Model):
         return self.kind == self.Kind.RENEWAL and self.status != self.Status.DRAFT
 
     @property
+    def facts(self) -> dict[str, object]:
+        """What events about it carry."""
+        return {"number": self.number, "amount": money.plain(self.total, self.currency), "currency": self.currency}
+
+    @property
     def about(self) -> About:
         subscription = self.subscription.public_id if self.subscription else ""
         return About(customer=self.customer.public_id, subscription=subscription, order=self.public_id)

@@ -13,13 +13,14 @@ from ordering.models import Order, OrderLine, RenewalConsent, ShippingMethod
 from ordering.models.consents import LONGEST_CONSENT
 from ordering.services.lines import NewLine, build_lines, checked_address, within, work_out_totals
 from ordering.services.locking import lock_order
-from ordering.services.sources import CheckoutResult, order_facts, place_locked, trigger_locked, triggered_by
+from ordering.services.sources import CheckoutResult, place_locked, trigger_locked, triggered_by
 from payments import money
 from payments.gateways.base import SavedMethod
 from payments.models import PaymentMethod
 from payments.services.methods import save_method
 from subscriptions.models import Customer, Market
-from subscriptions.services.customers import create_customer, edit_customer
+from subscriptions.services.creation import NO_GUESTS
+from subscriptions.services.customers import create_customer, edit_customer, refuse_erased
 from subscriptions.work import Work, working
 
 __all__ = ["Buyer", "Checkout", "CheckoutResult", "Consent", "NewLine", "SavedToken", "record_checkout"]
@@ -82,8 +83,6 @@ def record_checkout(checkout: Checkout, *, actor: str, now: datetime) -> Checkou
         earlier = _earlier_order(checkout)
         order = lock_order(work, earlier) if earlier else _add_order(work, checkout)
         result = trigger_locked(work, order) if checkout.trigger else CheckoutResult(order, triggered_by(order))
-        if result.subscriptions and not earlier and checkout.customer.is_guest:
-            raise Refused("A guest cannot subscribe: the customer needs an account.", field="customer")
     return replace(result, is_repeat=earlier is not None)
 
 
@@ -126,7 +125,7 @@ def _add_order(work: Work, checkout: Checkout) -> Order:
         raise Refused(f"The market “{market}” sells in {market.currency}, not {checkout.currency}.", field="currency")
     check_shipping_method(checkout.shipping_method, market)
     with within("customer"):
-        customer = _customer(work, checkout.customer)
+        customer = _customer(work, checkout)
     order = Order(
         kind=Order.Kind.CHECKOUT,
         status=Order.Status.DRAFT,
@@ -143,6 +142,7 @@ def _add_order(work: Work, checkout: Checkout) -> Order:
         shipping_method=checkout.shipping_method,
         created_at=work.now,
     )
+    _refuse_guest_as_account_holder(checkout, order)
     lines = build_lines(order, checkout.lines)
     _set_totals(order, lines, checkout)
     work.save_all([order, *lines])
@@ -150,7 +150,7 @@ def _add_order(work: Work, checkout: Checkout) -> Order:
         with within("consent"):
             work.save(_consent(work, order, checkout.consent))
     work.flush()
-    work.news.event("order.created", order.about, f"Order {order} came from checkout.", order_facts(order))
+    work.news.event("order.created", order.about, f"Order {order} came from checkout.", order.facts)
     if checkout.placed:
         at = _past(checkout.placed_at or work.now, work.now, field="placed_at")
         place_locked(work, order, paid=checkout.paid, payment_id=checkout.payment_id, at=at)
@@ -158,10 +158,10 @@ def _add_order(work: Work, checkout: Checkout) -> Order:
     return order
 
 
-def _customer(work: Work, given: Customer | Buyer) -> Customer:
+def _customer(work: Work, checkout: Checkout) -> Customer:
+    given = checkout.customer
     if isinstance(given, Customer):
-        if given.erased_at:
-            raise Refused("This customer's data was erased.")
+        refuse_erased(given)
         return given
     details = {"name": given.name, "reference": given.reference}
     known = Customer.objects.filter(email=given.email.strip().lower()).first()
@@ -169,8 +169,20 @@ def _customer(work: Work, given: Customer | Buyer) -> Customer:
         return create_customer(email=given.email, is_guest=given.is_guest, actor=work.actor, now=work.now, **details)
     if given.is_guest:
         return known  # Anyone can type an email address, so a guest changes nothing about its owner.
+    if known.is_guest:
+        # Whoever typed this address as a guest may not be its owner, who must not inherit their cards.
+        in_use = [checkout.payment.pk] if isinstance(checkout.payment, PaymentMethod) else []
+        known.wallet.methods.exclude(pk__in=in_use).update(is_reusable=False)
     missing = {name: value for name, value in details.items() if not getattr(known, name)}
     return edit_customer(known, is_guest=False, actor=work.actor, now=work.now, **missing)
+
+
+def _refuse_guest_as_account_holder(checkout: Checkout, order: Order) -> None:
+    """Now, since a later trigger could not tell that a guest had only typed this account's address."""
+    if checkout.customer.is_guest and not order.customer.is_guest:
+        may_renew = checkout.consent and order.payment_method and order.payment_method.can_be_charged_unattended
+        if may_renew or any(line.frequency for line in checkout.lines):
+            raise Refused(NO_GUESTS, field="customer")
 
 
 def _payment_method(work: Work, checkout: Checkout, customer: Customer) -> PaymentMethod | None:

@@ -17,8 +17,8 @@ from ordering.models import Attempt, Order, OrderCopy, OrderLine
 from ordering.services.attempts import place_order
 from ordering.services.lines import carried_amounts, work_out_totals
 from ordering.services.orders import cancel_order, check_can_cancel
-from ordering.services.sources import order_facts
 from subscriptions.models import StoreConfiguration
+from subscriptions.services.customers import refuse_erased
 from subscriptions.work import Work, working
 
 logger = logging.getLogger(__name__)
@@ -32,8 +32,7 @@ def request_copy(
     order: Order, *, place_target_order: bool = True, cancel_source_order: bool = False, actor: str, now: datetime
 ) -> OrderCopy:
     """Only queues it, so it may be used inside a transaction."""
-    if order.customer.erased_at:
-        raise Refused("This customer's data was erased.", field="source_order")
+    refuse_erased(order.customer, field="source_order")
     if cancel_source_order and order.closed_at is None:
         check_can_cancel(order)
     with working(now=now, actor=actor) as work:
@@ -123,7 +122,7 @@ def _copy_order(work: Work, source: Order) -> Order:
     work_out_totals(order, lines)
     order.save()
     work.save_all(lines)
-    work.news.event("order.created", order.about, f"Order {order} is a copy of order {source}.", order_facts(order))
+    work.news.event("order.created", order.about, f"Order {order} is a copy of order {source}.", order.facts)
     return order
 
 

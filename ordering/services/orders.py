@@ -17,7 +17,6 @@ from ordering.services.reversals import reverse, subscriptions_of
 from ordering.stores import get_store
 from ordering.stores.base import OrderRequest, Store
 from ordering.stores.builtin import give_stock_back
-from payments import money
 from payments.calls import make_call
 from payments.gateways import WIRE
 from payments.models import Charge, PaymentMethod
@@ -85,8 +84,7 @@ def record_payment_made_elsewhere(work: Work, order: Order, charge: Charge) -> N
         order.charge = work.save(charge)
     work.save(order).paid_at = work.now
     owe_keys(work, order, lines_of([order])[order.pk])
-    data = {"number": order.number, "amount": money.plain(order.total, order.currency), "currency": order.currency}
-    work.news.event("order.paid", order.about, f"Order {order} is paid.", data)
+    work.news.event("order.paid", order.about, f"Order {order} is paid.", order.facts)
 
 
 def close_unpaid_order(work: Work, subscription: Subscription, installment: Installment) -> None:

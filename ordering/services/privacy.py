@@ -15,6 +15,7 @@ from ordering.engine.closing import close_order
 from ordering.models import Attempt, IdempotentRequest, LicenceKey, Order, OrderCopy, OrderLine, RenewalConsent
 from payments.models import Charge, Refund
 from subscriptions.models import ADDRESS_FIELDS, CancelCause, Customer, SubscriptionItem
+from subscriptions.services.customers import refuse_erased
 from subscriptions.services.lifecycle import cancel_locked
 from subscriptions.services.status import give_up_installment
 from subscriptions.work import Work, working
@@ -79,11 +80,6 @@ def erase_customer(customer: Customer, *, actor: str, now: datetime) -> None:
         _erase_api_answers(customer)
         _erase_the_person(customer, now)
         work.news.event("customer.erased", About(customer=customer.public_id), "Their personal data was erased.")
-
-
-def refuse_erased(customer: Customer) -> None:
-    if customer.erased_at:
-        raise Refused("This customer's data was erased.")
 
 
 def _rows(rows: QuerySet[Any], *names: str) -> list[dict[str, Any]]:
@@ -178,10 +174,11 @@ def _erase_payment_details(customer: Customer, now: datetime) -> None:
 
 def _erase_api_answers(customer: Customer) -> None:
     """Their keys stay taken, so that a repeated request is refused and not run again."""
-    theirs = (customer.addresses, customer.wallet.methods, customer.subscriptions, customer.orders)
+    refunds = Refund.objects.filter(charge__in=_charges(customer))
+    theirs = (customer.addresses, customer.wallet.methods, customer.subscriptions, customer.orders, refunds)
     ids = [customer.public_id, *(pid for rows in theirs for pid in rows.values_list("public_id", flat=True))]
     for some in (ids[start : start + 200] for start in range(0, len(ids), 200)):
-        IdempotentRequest.objects.filter(answer__regex="|".join(some)).update(status=None, answer="")
+        IdempotentRequest.objects.filter(answer__regex="|".join(some)).update(answer="")
 
 
 def _erase_the_person(customer: Customer, now: datetime) -> None:

@@ -14,7 +14,6 @@ from ordering.services.lines import as_item
 from ordering.services.locking import lock_order
 from ordering.services.orders import record_payment_made_elsewhere
 from ordering.stores.builtin import BuiltInStore
-from payments import money
 from payments.models import Charge
 from subscriptions.models import Kind, Subscription, SubscriptionModel
 from subscriptions.work import Work, working
@@ -59,7 +58,7 @@ def place_locked(work: Work, order: Order, *, paid: bool, payment_id: str, at: d
         order.status, order.placed_at = Order.Status.PLACED, at
         _take_stock(work, order, lines_of([order])[order.pk])
         summary = f"Order {order} placed at checkout: {work.rules.show_money(order.total, order.currency)}."
-        work.news.event("order.placed", order.about, summary, order_facts(order) | {"paid": paid})
+        work.news.event("order.placed", order.about, summary, order.facts | {"paid": paid})
     if paid and order.paid_at is None:
         record_payment_made_elsewhere(work, order, _storefront_charge(order, payment_id))
         order.paid_at = at
@@ -94,10 +93,6 @@ def trigger_locked(work: Work, order: Order) -> CheckoutResult:
 
 def triggered_by(order: Order) -> list[Subscription]:
     return list(Subscription.objects.filter(origin__order=order, origin__key__startswith=_TRIGGERED).order_by("pk"))
-
-
-def order_facts(order: Order) -> dict[str, object]:
-    return {"number": order.number, "amount": money.plain(order.total, order.currency), "currency": order.currency}
 
 
 def _deliveries(order: Order, lines: Sequence[OrderLine]) -> list[list[OrderLine]]:

@@ -8,9 +8,12 @@ from subscriptions.models import Status, Subscription, SubscriptionItem
 from subscriptions.rules.renewals import Term
 from subscriptions.services import checks
 from subscriptions.services.changes import validate
+from subscriptions.services.customers import refuse_erased
 from subscriptions.services.status import move
 from subscriptions.services.terms import set_term
 from subscriptions.work import Work, working
+
+NO_GUESTS = "A guest cannot subscribe: the customer needs an account."
 
 
 def create_subscription(
@@ -30,8 +33,9 @@ def create_subscription(
 
 def add_subscription(work: Work, subscription: Subscription, items: Sequence[SubscriptionItem]) -> None:
     """Makes no statement of its own, so an import can add thousands to one piece of work."""
-    if subscription.customer.is_guest or subscription.customer.erased_at:
-        raise Refused("A guest cannot subscribe: the customer needs an account.", field="customer")
+    refuse_erased(subscription.customer, field="customer")
+    if subscription.customer.is_guest:
+        raise Refused(NO_GUESTS, field="customer")
     checks.check_subscription(subscription)
     checks.check_items(items, subscription.market.currency, is_licence=subscription.is_licence)
     subscription.created_at = work.now

@@ -30,8 +30,7 @@ def edit_customer(customer: Customer, *, actor: str, now: datetime, **values: An
         if "email" in values:
             values["email"] = values["email"].strip().lower()
         if changes := apply_changes(customer, values):
-            if customer.erased_at:
-                raise Refused("This customer's data was erased.")
+            refuse_erased(customer)
             if customer.is_guest and customer.subscriptions.exists():
                 raise Refused("A customer with subscriptions cannot be a guest.", field="is_guest")
             customer.save()
@@ -40,8 +39,15 @@ def edit_customer(customer: Customer, *, actor: str, now: datetime, **values: An
     return customer
 
 
+def refuse_erased(customer: Customer, *, field: str | None = None) -> None:
+    """Nothing personal may be added afterwards, since a customer is erased only once."""
+    if customer.erased_at:
+        raise Refused("This customer's data was erased.", field=field)
+
+
 def add_address(customer: Customer, **values: str) -> Address:
     """The same address twice is one."""
+    refuse_erased(customer, field="customer")
     address = Address(customer=customer, **values)
     address.country = address.country.upper()
     validate(address)
@@ -56,6 +62,7 @@ def edit_address(address: Address, *, actor: str, now: datetime, **values: str) 
     """Every subscription that uses it follows. Past orders keep what they had."""
     with working(now=now, actor=actor) as work:
         address = Address.objects.select_for_update(no_key=True).get(pk=address.pk)
+        refuse_erased(address.customer)
         if "country" in values:
             values["country"] = values["country"].upper()
         if changes := apply_changes(address, values):

@@ -4,6 +4,7 @@ from ordering.account.shop import CONSENT
 from ordering.models import Order
 from subscriptions.models import StoreConfiguration, Subscription
 from tests.account.helpers import post, read
+from tests.checkout.helpers import buy
 from tests.factories import make_interval, make_product, make_subscription
 
 BUYER = {"name": "Test Buyer", "email": "buyer@example.com", "pay_with": "approve", "reference": "demo-1"}
@@ -44,6 +45,11 @@ def test_a_licence_renews_with_consent(client, licence):
 def test_without_consent_or_a_card_only_the_order_stands(client, licence, form, warned):
     assert (StoreConfiguration.load().checkout_warning in post(client, licence, **BUYER | form)) is warned
     assert (Order.objects.get().status, Subscription.objects.count()) == ("placed", 0)
+
+
+def test_typing_another_orders_reference_does_not_open_it(client, licence):
+    theirs = buy(reference=BUYER["reference"]).order
+    assert "Editor Pro" in post(client, licence, **BUYER | {"email": theirs.email})
 
 
 def test_typing_a_customers_address_does_not_open_their_account(client, licence):

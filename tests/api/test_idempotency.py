@@ -7,10 +7,11 @@ from django.db import connection
 
 from ordering.api.core import idempotency
 from ordering.models import IdempotentRequest, Order
+from ordering.services.privacy import erase_customer
 from ordering.tasks import forget_api_requests
 from payments.models import Refund, SandboxCharge
 from tests.api.helpers import Api, checkout, path_of
-from tests.checkout.helpers import buy
+from tests.checkout.helpers import ADDRESS, BY, buy
 from tests.factories import make_subscription
 
 
@@ -100,6 +101,21 @@ def test_a_crash_that_called_nobody_leaves_nothing_so_the_repeat_runs(api, tea, 
     assert not Order.objects.exists()
     api.post("orders/", checkout(), once="a")
     assert Order.objects.count() == 1
+
+
+def test_erasing_a_customer_erases_their_answers_and_takes_no_more_of_their_data(api):
+    order = buy().order
+    refund, body = f"orders/{order.public_id}/refund/", {"amount": "1", "reason": "Moving to Leeds"}
+    api.post(refund, body, once="a")
+    theirs = {"customer": order.customer.public_id}
+    address = api.post("addresses/", theirs | ADDRESS, once="b")
+    erase_customer(order.customer, **BY)
+    assert set(IdempotentRequest.objects.values_list("answer", flat=True)) == {""}
+    assert api.error(410, "POST", refund, body, once="a")["code"] == "erased"
+    assert Refund.objects.count() == 1
+    api.error(400, "POST", "addresses/", theirs | ADDRESS)
+    api.error(409, "PATCH", f"addresses/{address['id']}/", {"name": "Test Shopper"})
+    api.error(400, "POST", "payment-methods/", theirs | {"gateway": "sandbox", "token": "tok_ok"})
 
 
 def test_answers_are_kept_for_a_day(api, time_machine):

@@ -132,15 +132,22 @@ def test_a_refusal_names_its_field_and_leaves_nothing(lines, values, field):
     assert not any(model.objects.exists() for model in (Order, Customer, PaymentMethod, Subscription, Event))
 
 
-def test_a_guest_cannot_subscribe_under_an_account_holders_email():
+@pytest.mark.parametrize("trigger", [True, False])
+def test_a_guest_cannot_subscribe_under_an_account_holders_email(trigger):
     customer = make_customer()
     with pytest.raises(Refused, match="guest"):
-        buy(line("monthly"), customer=Buyer(email=customer.email, is_guest=True))
+        buy(line("monthly"), customer=Buyer(email=customer.email, is_guest=True), trigger=trigger)
 
 
 def test_a_guests_card_is_not_saved_for_the_account_holder():
     order = buy(customer=Buyer(email=make_customer(name="Ada").email, name="Eve", is_guest=True)).order
     assert (order.customer.name, order.payment_method.is_reusable) == ("Ada", False)
+
+
+def test_an_account_does_not_inherit_the_card_of_a_guest_who_typed_its_address():
+    buy(customer=Buyer(email="shopper@example.com", is_guest=True), payment=token("tok_guest"))
+    owner = buy(payment=token("tok_owner")).order.customer
+    assert [method.token for method in owner.wallet.methods.filter(is_reusable=True)] == ["tok_owner"]
 
 
 def test_what_is_another_customers_is_refused():

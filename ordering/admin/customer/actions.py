@@ -60,7 +60,7 @@ class AddAddress(CustomerAction):
 
     @transaction.atomic
     def perform(self) -> str:
-        privacy.refuse_erased(self.row)
+        customers.refuse_erased(self.row)
         values = self.changes() if self.part else self.values()
         values.pop("everywhere", None)
         if self.part:
@@ -97,7 +97,7 @@ class AddMethod(CustomerAction):
     expires_on = forms.DateField(label="Expires", required=False, input_formats=["%m/%Y", "%m/%y"], help_text="MM/YYYY")
 
     def perform(self) -> str:
-        privacy.refuse_erased(self.row)
+        customers.refuse_erased(self.row)
         values = self.values()
         if month := values["expires_on"]:
             values["expires_on"] = last_day_of_month(month.year, month.month)

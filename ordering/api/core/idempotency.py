@@ -51,6 +51,8 @@ def run_once(
                 return _run_and_remember(claim, run, calls_out=calls_out)
         if claim.fingerprint != fingerprint:
             raise ApiError(422, "idempotency_key_reused", "This key was used for a different request.", HEADER)
+        if claim.status is not None and not claim.answer:
+            raise ApiError(410, "erased", "This was done, but its answer was erased with its customer's data.", HEADER)
         if claim.status is not None:
             return Response(json.loads(claim.answer), claim.status, headers={"Idempotent-Replayed": "true"})
         if now - claim.received_at > GIVEN_UP_AFTER:
