@@ -5,6 +5,7 @@ from functools import cached_property
 
 from django.utils.translation import gettext as _
 
+from notifications.common.errors import Refused
 from ordering.account.summaries import Summary, refusal_of, summarise_all
 from ordering.account.visit import Visit, behind
 from ordering.models import Attempt, Order, OrderLine, Stage
@@ -80,6 +81,11 @@ def bank_url(attempt: Attempt) -> str:
     """Where the customer still has to confirm this payment, if anywhere."""
     is_awaited = attempt.is_open and attempt.stage == Stage.PAY and attempt.return_url
     return attempt.charge.action_url if attempt.charge and is_awaited else ""
+
+
+def check_total(shown: str, current: str) -> None:
+    if shown != current:
+        raise Refused(_("The total has changed, so nothing was charged. Please check the order and pay again."))
 
 
 def tell_outcome(visit: Visit, attempt: Attempt) -> None:

@@ -9,6 +9,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from notifications.common.errors import Refused
+from ordering.account.summaries import totals_by_frequency
 from ordering.account.visit import Visit
 from payments.models import PaymentMethod
 from subscriptions.models import ADDRESS_FIELDS, Address, Interval, Market, Product, Subscription, SubscriptionItem
@@ -72,7 +73,14 @@ class IntervalForm(Form):
     def __init__(self, visit: Visit, subscription: Subscription) -> None:
         super().__init__(visit.posted, initial={"interval": subscription.interval_id})
         self.intervals = {row.pk: row for row in (*offered_intervals(subscription.market), subscription.interval)}
-        self.offer("interval", [(row.pk, row.name) for row in self.intervals.values()])
+        totals, currency = (
+            totals_by_frequency(subscription, list(self.intervals.values())),
+            subscription.market.currency,
+        )
+        self.totals = {row.pk: visit.rules.show_money(total, currency) for row, total in totals.items()}
+        each = gettext("%(interval)s, %(total)s an order")
+        labels = (each % {"interval": row.name, "total": self.totals[row.pk]} for row in self.intervals.values())
+        self.offer("interval", list(zip(self.intervals, labels, strict=True)))
 
 
 def offered_intervals(market: Market) -> list[Interval]:

@@ -1,6 +1,7 @@
 """A subscription in plain words: where it stands, what comes next, and what its customer can do about it."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -17,11 +18,13 @@ from ordering.account.visit import Visit
 from ordering.engine.building import estimate_orders
 from ordering.models import Order, OrderLine
 from ordering.services.attempts import check_can_pay, check_can_retry
+from payments import money
 from payments.outcomes import PAYMENT_CAUSES, Cause
-from subscriptions.models import ErrorClass, Status, Subscription, SubscriptionItem
+from subscriptions.models import ErrorClass, Interval, Status, Subscription, SubscriptionItem
 from subscriptions.planning import upcoming_runs
 from subscriptions.services.dates import can_undo_skip
-from subscriptions.services.editing import retries_with_new_method
+from subscriptions.services.editing import retries_with_new_method, thaw
+from subscriptions.services.items import prices_by_frequency
 from subscriptions.services.lifecycle import cancellation_note, check_can_resume
 
 RUNS_SHOWN = 3
@@ -72,6 +75,11 @@ class Summary:
     def priced_items(self) -> list[tuple[SubscriptionItem, OrderLine]]:
         """A licence renews as its renewal product, at that one's price."""
         return list(zip(self.items, self.estimated_lines, strict=True))
+
+    @property
+    def amount(self) -> str:
+        """Of the next order, as a form carries it."""
+        return money.plain(self.estimate.total, self.estimate.currency)
 
     @property
     def amount_due(self) -> Decimal:
@@ -237,3 +245,21 @@ def summarise_all(visit: Visit, subscriptions: Sequence[Subscription]) -> list[S
 
 def summarise(visit: Visit, subscription: Subscription) -> Summary:
     return summarise_all(visit, [subscription])[0]
+
+
+def totals_by_frequency(subscription: Subscription, intervals: Sequence[Interval]) -> dict[Interval, Decimal]:
+    """What an order would come to after a change to each."""
+    items = list(subscription.items.select_related("product"))
+    prices = prices_by_frequency(subscription, items, intervals)
+    totals = {each: _total_at(subscription, items, each) for each in set(prices.values())}
+    return {interval: totals[each] for interval, each in prices.items()}
+
+
+def _total_at(subscription: Subscription, items: Sequence[SubscriptionItem], prices: Sequence[Decimal]) -> Decimal:
+    subscription, repriced = copy(subscription), [copy(item) for item in items]
+    for item, price in zip(repriced, prices, strict=True):
+        if item.unit_price != price:
+            item.unit_price = price
+            thaw(subscription)
+    ((order, _lines),) = estimate_orders([subscription], {subscription.pk: repriced})
+    return Decimal(order.total)

@@ -7,6 +7,8 @@ that they return.
 from collections.abc import Sequence
 from datetime import datetime
 
+from django.utils.translation import gettext as _
+
 from notifications.common.errors import Refused
 from ordering.engine.building import Built, build_orders
 from ordering.engine.claim import Owed, attempt_all, open_installments
@@ -33,17 +35,17 @@ def order_now(
     """
     with working(now=now, actor=actor, durable=True) as work:
         subscription = work.lock(subscription)
-        refuse_licence(subscription, "ordered early")
+        refuse_licence(subscription, _("A licence cannot be ordered early."))
         refuse_on_hold(work.rules)
         just_asked = is_repeat(subscription, None, now=now, last_at=subscription.hurried_at)
         if is_repeat(subscription, run_at, now=now, last_at=subscription.hurried_at) or (
             just_asked and (subscription.in_flight or subscription.status != Status.ACTIVE)
         ):
             return None
-        next_delivery(work, subscription, "ordered now")
+        next_delivery(work, subscription, _("Only an active subscription's next delivery can be ordered now."))
         work.save(subscription).hurried_at = now
         owed = open_installments(work, [subscription])
-        for _, installment in owed:
+        for _subscription, installment in owed:
             work.save(installment).due_on = work.today
         jobs = attempt_all(work, owed, Trigger.ORDER_NOW)
     return _carry_through(jobs[0], actor, now) if jobs else None
@@ -69,7 +71,7 @@ def check_can_retry(subscription: Subscription, rules: Rulebook, *, now: datetim
     _check_can_attempt(subscription, rules, now=now)
     installment = subscription.installment
     if installment is None or not installment.is_owed or installment.status == Installment.Status.DRAFTED:
-        raise Refused("There is no unpaid order to try again.")
+        raise Refused(_("There is no unpaid order to try again."))
     return installment
 
 
@@ -98,7 +100,7 @@ def pay_order(
         check_can_pay(order, work.rules, now=now)
         method = PaymentMethod.objects.get(pk=method.pk)
         if method.wallet_id != order.customer.wallet_id:
-            raise Refused("This payment method belongs to another customer.", field="payment_method")
+            raise Refused(_("This payment method belongs to another customer."), field="payment_method")
         job = new_job(work, _as_it_stands(work, order), Trigger.PAY_LINK)
         job.attempt.method, job.attempt.keeps_method, job.attempt.return_url = method, keep_method, return_url
         start_jobs(work, [job])
@@ -108,7 +110,7 @@ def pay_order(
 def check_can_pay(order: Order, rules: Rulebook, *, now: datetime) -> None:
     _check_is_unpaid(order, rules)
     if order.status == Order.Status.DRAFT:
-        raise Refused("This order is not ready to be paid yet.")
+        raise Refused(_("This order is not ready to be paid yet."))
     if order.subscription and order.is_promised:
         # Also once the licence is cancelled: paying then extends the term, and resumes nothing.
         refuse_in_flight(order.subscription)
@@ -134,22 +136,27 @@ def refuse_on_hold(rules: Rulebook) -> None:
 def _check_is_unpaid(order: Order, rules: Rulebook) -> None:
     refuse_on_hold(rules)
     if order.in_flight:
-        raise Refused(IN_FLIGHT)
+        raise Refused(_(IN_FLIGHT))
     if order.status == Order.Status.PLACED:
-        raise Refused("This order has already been placed.")
+        raise Refused(_("This order has already been placed."))
     if not order.is_open or (order.installment and not order.installment.is_owed):
-        raise Refused("This order has lapsed." if order.status == Order.Status.LAPSED else "This order was cancelled.")
+        raise Refused(
+            _("This order has lapsed.") if order.status == Order.Status.LAPSED else _("This order was cancelled.")
+        )
     if order.kind == Order.Kind.CHECKOUT:
-        raise Refused("A checkout order is paid in the storefront. Record its payment instead.")
+        raise Refused(_("A checkout order is paid in the storefront. Record its payment instead."))
 
 
 def _check_can_attempt(subscription: Subscription, rules: Rulebook, *, now: datetime) -> None:
     refuse_on_hold(rules)
     refuse_in_flight(subscription)
     if subscription.has_ended or subscription.status in (Status.PAUSED, Status.DRAFT):
-        raise Refused(f"Nothing is charged while a subscription is {subscription.get_status_display().lower()}.")
+        raise Refused(
+            _("Nothing is charged while a subscription is %(status)s.")
+            % {"status": subscription.get_status_display().lower()}
+        )
     if is_past_end(subscription, now, rules.calendar):
-        raise Refused("Nothing is ordered after a subscription's end.")
+        raise Refused(_("Nothing is ordered after a subscription's end."))
 
 
 def _as_it_stands(work: Work, order: Order) -> Built:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from django.utils.translation import gettext as _
+
 from notifications.common.errors import Refused
 from payments import money
 from subscriptions.models import Subscription
@@ -15,10 +17,10 @@ LAST_YEAR = 2999
 def check_subscription(subscription: Subscription) -> None:
     customer, method = subscription.customer, subscription.payment_method
     if method and method.wallet_id != customer.wallet_id:
-        raise Refused("This payment method belongs to another customer.", field="payment_method")
+        raise Refused(_("This payment method belongs to another customer."), field="payment_method")
     for field in ("shipping_address", "billing_address"):
         if (address := getattr(subscription, field)) and address.customer_id != customer.pk:
-            raise Refused("This address belongs to another customer.", field=field)
+            raise Refused(_("This address belongs to another customer."), field=field)
     for field in ("fixed_shipping", "fixed_tax"):
         if (amount := getattr(subscription, field)) is not None:
             money.check_amount(amount, subscription.market.currency, field=field)
@@ -26,23 +28,23 @@ def check_subscription(subscription: Subscription) -> None:
         if (when := getattr(subscription, field)) and not 1970 < when.year <= LAST_YEAR:
             raise Refused(f"The year must be from 1971 to {LAST_YEAR}.", field=field)
     if subscription.is_licence and not subscription.interval.cadence.counts_days:
-        raise Refused("A licence's term is counted in days, weeks, months or years.", field="interval")
+        raise Refused(_("A licence's term is counted in days, weeks, months or years."), field="interval")
     if subscription.is_licence and not subscription.place_target_order:
-        raise Refused("A licence's renewal orders cannot wait as drafts.", field="place_target_order")
+        raise Refused(_("A licence's renewal orders cannot wait as drafts."), field="place_target_order")
 
 
 def check_renews_unattended(subscription: Subscription) -> None:
     method = subscription.payment_method
     if subscription.is_licence and not (method and method.can_be_charged_unattended):
-        raise Refused("A licence needs a saved card or PayPal account to renew with.", field="payment_method")
+        raise Refused(_("A licence needs a saved card or PayPal account to renew with."), field="payment_method")
 
 
 def check_items(items: Sequence[Item], currency: str, *, is_licence: bool = False) -> None:
     products = sum(not item.is_adjustment for item in items)
     if not products:
-        raise Refused("There must be at least one product.", field="items")
+        raise Refused(_("There must be at least one product."), field="items")
     if is_licence and products > 1:
-        raise Refused("A licence has exactly one product.", field="items")
+        raise Refused(_("A licence has exactly one product."), field="items")
     if len(items) > MOST_ITEMS:
         raise Refused(f"There can be at most {MOST_ITEMS} items.", field="items")
     for item in items:
@@ -55,5 +57,5 @@ def check_item(item: Item, currency: str) -> None:
     if not 1 <= item.quantity <= MOST_UNITS:
         raise Refused(f"A quantity must be from 1 to {MOST_UNITS:,}.", field="quantity")
     if item.is_adjustment and not item.name:
-        raise Refused("An adjustment needs a name.", field="name")
+        raise Refused(_("An adjustment needs a name."), field="name")
     money.check_amount(item.unit_price, currency, field="unit_price", signed=item.is_adjustment)

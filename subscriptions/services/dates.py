@@ -2,6 +2,8 @@
 
 from datetime import date, datetime, timedelta
 
+from django.utils.translation import gettext as _
+
 from notifications.common.errors import Refused
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.planning import is_past_end
@@ -16,10 +18,10 @@ def skip(subscription: Subscription, *, run_at: datetime | None = None, actor: s
     """`run_at` is the next run as the person saw it, so that a repeat of the request skips nothing more."""
     with working(now=now, actor=actor) as work:
         subscription = work.lock(subscription)
-        refuse_licence(subscription, "skipped")
+        refuse_licence(subscription, _("A licence cannot be skipped."))
         if is_repeat(subscription, run_at, now=now, last_at=subscription.skipped_at):
             return subscription
-        skipped = next_delivery(work, subscription, "skipped")
+        skipped = next_delivery(work, subscription, _("Only an active subscription's next delivery can be skipped."))
         give_up_retries(work, subscription)
         subscription.next_run_at = subscription.schedule(work.calendar).after(max(skipped, now))
         subscription.skipped_run_at, subscription.skipped_at = skipped, now
@@ -33,7 +35,7 @@ def undo_skip(subscription: Subscription, *, actor: str, now: datetime) -> Subsc
         subscription = work.lock(subscription)
         refuse_in_flight(subscription)
         if not can_undo_skip(subscription, work.calendar, now=now):
-            raise Refused("There is no skipped delivery whose date is still to come.")
+            raise Refused(_("There is no skipped delivery whose date is still to come."))
         before = subscription.next_run_at
         subscription.next_run_at = subscription.skipped_run_at
         subscription.skipped_run_at = subscription.skipped_at = None
@@ -58,18 +60,21 @@ def set_next_date(subscription: Subscription, *, when: date | datetime, actor: s
 
 
 def set_next_date_locked(work: Work, subscription: Subscription, when: date | datetime) -> None:
-    refuse_licence(subscription, "given another date")
+    refuse_licence_date(subscription)
     refuse_in_flight(subscription)
     if subscription.has_ended:
-        raise Refused(f"A subscription that is {subscription.get_status_display().lower()} has no next date.")
+        raise Refused(
+            _("A subscription that is %(status)s has no next date.")
+            % {"status": subscription.get_status_display().lower()}
+        )
     check_day(work, when, field="next_date")
     schedule = subscription.schedule(work.calendar)
     run = schedule.run_on(when)
     if is_past_end(subscription, run, work.calendar):
-        raise Refused("That date is after the subscription's end.", field="next_date")
+        raise Refused(_("That date is after the subscription's end."), field="next_date")
     ordered = (Installment.Status.FULFILLED, Installment.Status.DRAFTED)
     if subscription.installments.filter(period=schedule.period_of(run), status__in=ordered).exists():
-        raise Refused("The order for that date has already been made.", field="next_date")
+        raise Refused(_("The order for that date has already been made."), field="next_date")
     before = subscription.next_run_at
     give_up_retries(work, subscription)
     reschedule(work, subscription, run)
@@ -79,6 +84,10 @@ def set_next_date_locked(work: Work, subscription: Subscription, when: date | da
     _log_move(work, subscription, "subscription.updated", "Moved from", before)
     if subscription.status in (Status.RETRY, Status.FAILED):
         move(work, subscription, Status.ACTIVE, "It was given a new date.")
+
+
+def refuse_licence_date(subscription: Subscription) -> None:
+    refuse_licence(subscription, _("A licence cannot be given another date."))
 
 
 def reschedule(work: Work, subscription: Subscription, run: datetime) -> None:
@@ -95,9 +104,9 @@ def check_day(
     # Compared before any change of zone, which overflows for years near 1 and 9999.
     days_ahead = ((when.date() if isinstance(when, datetime) else when) - work.today).days
     if within_days and days_ahead > within_days:
-        raise Refused("The date must be within 10 years.", field=field)
+        raise Refused(_("The date must be within 10 years."), field=field)
     if days_ahead < -1 or (work.calendar.day_of(when) if isinstance(when, datetime) else when) < work.today:
-        raise Refused("The date must be today or later.", field=field)
+        raise Refused(_("The date must be today or later."), field=field)
 
 
 def is_repeat(subscription: Subscription, run_at: datetime | None, *, now: datetime, last_at: datetime | None) -> bool:
@@ -106,12 +115,12 @@ def is_repeat(subscription: Subscription, run_at: datetime | None, *, now: datet
     return last_at is not None and abs(now - last_at) < DOUBLE_CLICK
 
 
-def next_delivery(work: Work, subscription: Subscription, action: str) -> datetime:
+def next_delivery(work: Work, subscription: Subscription, if_not_active: str) -> datetime:
     refuse_in_flight(subscription)
     if subscription.status != Status.ACTIVE or subscription.next_run_at is None:
-        raise Refused(f"Only an active subscription's next delivery can be {action}.")
+        raise Refused(if_not_active)
     if is_past_end(subscription, max(subscription.next_run_at, work.now), work.calendar):
-        raise Refused("No delivery is left before the subscription's end.")
+        raise Refused(_("No delivery is left before the subscription's end."))
     return subscription.next_run_at
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from django.db import transaction
+from django.utils.translation import gettext as _
 
 from notifications.common.errors import Refused
 from payments.outcomes import PAYMENT_CAUSES
@@ -61,14 +62,14 @@ def edit_locked(work: Work, subscription: Subscription, values: dict[str, Any]) 
     if not changes:
         return set()
     if subscription.status == Status.EXPIRED:
-        raise Refused("An expired subscription cannot be changed.")
+        raise Refused(_("An expired subscription cannot be changed."))
     checks.check_subscription(subscription)
     if "payment_method" in changes:
         checks.check_renews_unattended(subscription)
         if subscription.payment_method and subscription.payment_method.removed_at:
-            raise Refused("This payment method was deleted.", field="payment_method")
+            raise Refused(_("This payment method was deleted."), field="payment_method")
     if "starts_at" in changes and subscription.status != Status.DRAFT:
-        raise Refused("It has already started. Set its next date instead.", field="starts_at")
+        raise Refused(_("It has already started. Set its next date instead."), field="starts_at")
     if "ends_on" in changes and subscription.ends_on:
         check_day(work, subscription.ends_on, field="ends_on", within_days=None)
     if "interval" in changes:
@@ -100,7 +101,7 @@ def put_back(subscription: Subscription, *, actor: str, now: datetime) -> Subscr
     with working(now=now, actor=actor) as work:
         subscription = work.lock(subscription)
         if subscription.set_aside_at is None:
-            raise Refused("This subscription is not set aside.")
+            raise Refused(_("This subscription is not set aside."))
         subscription.set_aside_at = None
         work.save(subscription)
         work.news.event("subscription.updated", subscription.about, "Put back after it was set aside.")
@@ -117,7 +118,7 @@ def thaw(subscription: Subscription) -> None:
 def _anchor_at_next_date(work: Work, subscription: Subscription) -> None:
     refuse_in_flight(subscription)
     if subscription.lapses_at:
-        raise Refused("The term cannot change while a renewal order is open.", field="interval")
+        raise Refused(_("The term cannot change while a renewal order is open."), field="interval")
     if subscription.expires_on:
         term = term_of(subscription)
         set_term(work, subscription, Term(term.starts_on, term.expires_on, term.expires_on))

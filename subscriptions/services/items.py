@@ -1,17 +1,19 @@
 """Adding, changing and removing a subscription's items."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
+from django.utils.translation import gettext as _
+
 from notifications.common.errors import Refused
-from subscriptions.models import Product, Status, Subscription, SubscriptionItem
-from subscriptions.services.catalogue import price_of
+from subscriptions.models import Interval, Product, Status, Subscription, SubscriptionItem
+from subscriptions.services.catalogue import PriceList, price_of
 from subscriptions.services.changes import apply_changes, describe, plain_value, validate
 from subscriptions.services.checks import check_items
-from subscriptions.services.editing import thaw
+from subscriptions.services.editing import edit_locked, thaw
 from subscriptions.work import Work, working
 
 
@@ -48,9 +50,7 @@ def edit_item(item: SubscriptionItem, *, actor: str, now: datetime, **values: An
             values = {"name": "", "options": {}} | values
             if values.get("unit_price") is None:
                 values["unit_price"] = _catalogue_price(subscription, values["product"])
-        label = item.label
-        if changes := apply_changes(item, values):
-            _log(work, subscription, work.save(item), f"{label}: {describe(item, changes)}", changes)
+        _edit(work, subscription, item, values)
     return item
 
 
@@ -62,6 +62,31 @@ def remove_item(item: SubscriptionItem, *, actor: str, now: datetime) -> None:
         item.delete()
 
 
+def change_frequency(subscription: Subscription, *, interval: Interval, actor: str, now: datetime) -> Subscription:
+    """As a customer does it: unlike a plain edit of the interval, this moves items to the new frequency's tier."""
+    with _changing_items(subscription, actor, now) as (work, subscription, items):
+        prices = prices_by_frequency(subscription, items, [interval])[interval]
+        edit_locked(work, subscription, {"interval": interval})
+        for item, price in zip(items, prices, strict=True):
+            _edit(work, subscription, item, {"unit_price": price})
+    return subscription
+
+
+def prices_by_frequency(
+    subscription: Subscription, items: Sequence[SubscriptionItem], intervals: Sequence[Interval]
+) -> dict[Interval, tuple[Decimal, ...]]:
+    """One at the catalogue's price follows the catalogue. A price of its own stays, as do those of a frozen copy."""
+    catalogue, currency = PriceList(item.product_id for item in items if item.product_id), subscription.market.currency
+
+    def price_at(item: SubscriptionItem, interval: Interval) -> Decimal:
+        if item.product_id is None or subscription.is_manual:
+            return Decimal(item.unit_price)
+        old, new = (catalogue.get(item.product_id, currency, each) for each in (subscription.interval_id, interval.pk))
+        return new if new is not None and old == item.unit_price else Decimal(item.unit_price)
+
+    return {interval: tuple(price_at(item, interval) for item in items) for interval in intervals}
+
+
 @contextmanager
 def _changing_items(
     subscription: Subscription, actor: str, now: datetime
@@ -69,21 +94,27 @@ def _changing_items(
     with working(now=now, actor=actor) as work:
         subscription = work.lock(subscription)
         if subscription.status == Status.EXPIRED:
-            raise Refused("An expired subscription cannot be changed.")
+            raise Refused(_("An expired subscription cannot be changed."))
         items = work.items_of(subscription)
         yield work, subscription, items
         check_items(items, subscription.market.currency, is_licence=subscription.is_licence)
 
 
+def _edit(work: Work, subscription: Subscription, item: SubscriptionItem, values: dict[str, Any]) -> None:
+    label = item.label
+    if changes := apply_changes(item, values):
+        _log(work, subscription, work.save(item), f"{label}: {describe(item, changes)}", changes)
+
+
 def _among(items: list[SubscriptionItem], wanted: SubscriptionItem) -> SubscriptionItem:
     if wanted not in items:
-        raise Refused("This item has been removed.")
+        raise Refused(_("This item has been removed."))
     return items[items.index(wanted)]
 
 
 def _catalogue_price(subscription: Subscription, product: Product | None) -> Decimal:
     if product is None:
-        raise Refused("An adjustment needs an amount.", field="unit_price")
+        raise Refused(_("An adjustment needs an amount."), field="unit_price")
     return price_of(product, subscription.market.currency, subscription.interval)
 
 

@@ -22,11 +22,13 @@ def cancel(
 ) -> Subscription:
     """If the result is `in_flight`, a payment had already begun, and whoever cancels must be told so."""
     if len(reason) > LONGEST_REASON:
-        raise Refused(f"A reason has at most {LONGEST_REASON} characters.", field="reason")
+        raise Refused(_("A reason has at most %(count)d characters.") % {"count": LONGEST_REASON}, field="reason")
     with working(now=now, actor=actor) as work:
         subscription = work.lock(subscription)
         if subscription.has_ended:
-            raise Refused(f"This subscription is already {subscription.get_status_display().lower()}.")
+            raise Refused(
+                _("This subscription is already %(status)s.") % {"status": subscription.get_status_display().lower()}
+            )
         cancel_locked(work, subscription, CancelCause.CHOSEN, reason, send_email=send_email)
     return subscription
 
@@ -63,13 +65,13 @@ def cancellation_note(subscription: Subscription, rules: Rulebook, *, now: datet
 def pause(subscription: Subscription, *, until: date | None = None, actor: str, now: datetime) -> Subscription:
     with working(now=now, actor=actor) as work:
         subscription = work.lock(subscription)
-        refuse_licence(subscription, "paused")
+        refuse_licence_pause(subscription)
         if subscription.status == Status.PAUSED and until == subscription.paused_until:
-            raise Refused("This subscription is already paused.")
+            raise Refused(_("This subscription is already paused."))
         if until is not None:
             check_day(work, until, field="until")
             if until == work.today:
-                raise Refused("A pause must end after today.", field="until")
+                raise Refused(_("A pause must end after today."), field="until")
         reason = f"Until {work.rules.show_date(until)}." if until else "Until it is resumed."
         if subscription.status == Status.PAUSED:
             work.news.event("subscription.updated", subscription.about, f"Still paused. {reason}")
@@ -78,6 +80,10 @@ def pause(subscription: Subscription, *, until: date | None = None, actor: str, 
         subscription.paused_until = until
         work.news.withdraw_emails(subscription.about, STALE_ONCE_STOPPED)
     return subscription
+
+
+def refuse_licence_pause(subscription: Subscription) -> None:
+    refuse_licence(subscription, _("A licence cannot be paused."))
 
 
 def resume(
@@ -93,22 +99,26 @@ def resume(
 def check_can_resume(subscription: Subscription, rules: Rulebook, *, by_staff: bool, now: datetime) -> None:
     """Raises the reason why not, which pages show in place of the button."""
     if subscription.status == Status.EXPIRED:
-        raise Refused("It cannot be resumed, because it has expired.")
+        raise Refused(_("It cannot be resumed, because it has expired."))
     if is_past_end(subscription, now, rules.calendar):
-        raise Refused("It cannot be resumed, because it is past its end.")
+        raise Refused(_("It cannot be resumed, because it is past its end."))
     if subscription.customer.erased_at:
-        raise Refused("It cannot be resumed, because its customer's data was erased.")
+        raise Refused(_("It cannot be resumed, because its customer's data was erased."))
     if subscription.status == Status.CANCELLED:
         if not rules.store.resumption_enabled:
-            raise Refused("It cannot be resumed, because this store does not resume cancelled subscriptions.")
+            raise Refused(_("It cannot be resumed, because this store does not resume cancelled subscriptions."))
         if subscription.cancel_cause == CancelCause.CHARGEBACK and not by_staff:
-            raise Refused("After a chargeback, only the store's staff can resume it.")
+            raise Refused(_("After a chargeback, only the store's staff can resume it."))
     if subscription.is_licence:
         terms.check_licence_can_resume(subscription, rules, today=rules.calendar.day_of(now))
     elif subscription.status in (Status.ACTIVE, Status.DRAFT):
-        raise Refused(f"It cannot be resumed, because it is {subscription.get_status_display().lower()}.")
+        raise Refused(
+            _("It cannot be resumed, because it is %(status)s.") % {"status": subscription.get_status_display().lower()}
+        )
     elif not subscription.parent_is_paid:
-        raise Refused("It cannot be resumed, because its checkout order was never placed.")
+        raise Refused(_("It cannot be resumed, because its checkout order was never placed."))
+    elif _was_never_activated(subscription) and not by_staff:
+        raise Refused(_("It cannot be resumed, because it never started."))
 
 
 def resume_locked(work: Work, subscription: Subscription, reason: str, *, send_email: bool = True) -> None:
@@ -116,12 +126,19 @@ def resume_locked(work: Work, subscription: Subscription, reason: str, *, send_e
     if subscription.is_licence:
         move(work, subscription, terms.status_on_resuming(work, subscription), reason)
     else:
+        if _was_never_activated(subscription):
+            subscription.runs_count = 1
         give_up_retries(work, subscription)
         if subscription.next_run_at is None or subscription.next_run_at <= work.now:
             reschedule(work, subscription, subscription.schedule(work.calendar).after(work.now))
         move(work, subscription, Status.ACTIVE, reason)
     if send_email and work.rules.store.send_resumption_email:
         mail_subscriber(work, "resumed", subscription, next_step=_what_follows_resuming(work, subscription))
+
+
+def _was_never_activated(subscription: Subscription) -> bool:
+    """Activating counts the checkout as the first run."""
+    return subscription.bought_at is not None and subscription.runs_count == 0
 
 
 def _what_follows_resuming(work: Work, subscription: Subscription) -> str:

@@ -1,5 +1,8 @@
 """The moves between statuses, and what every one of them records."""
 
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
+
 from notifications.common.errors import Refused
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.signals import installment_given_up
@@ -17,7 +20,7 @@ MOVES: dict[str, set[Status]] = {
     Status.CANCELLED: {Status.ACTIVE, Status.PAYMENT_PENDING, Status.WITHHELD},
     Status.EXPIRED: set(),
 }
-IN_FLIGHT = "A payment for this subscription is still being confirmed. Please try again when it is."
+IN_FLIGHT = gettext_noop("A payment for this subscription is still being confirmed. Please try again when it is.")
 
 
 def move(work: Work, subscription: Subscription, status: Status, reason: str = "") -> None:
@@ -27,7 +30,8 @@ def move(work: Work, subscription: Subscription, status: Status, reason: str = "
         subscription.status_reason = reason or subscription.status_reason
         return
     if status not in MOVES[before]:
-        raise Refused(f"A subscription that is {before.label.lower()} cannot become {status.label.lower()}.")
+        labels = {"before": before.label.lower(), "after": status.label.lower()}
+        raise Refused(_("A subscription that is %(before)s cannot become %(after)s.") % labels)
     subscription.status, subscription.status_reason, subscription.status_changed_at = status, reason, work.now
     subscription.paused_until = None
     if status == Status.ACTIVE:
@@ -66,9 +70,9 @@ def expire(work: Work, subscription: Subscription, reason: str) -> None:
 
 def refuse_in_flight(subscription: Subscription) -> None:
     if subscription.in_flight:
-        raise Refused(IN_FLIGHT)
+        raise Refused(_(IN_FLIGHT))
 
 
-def refuse_licence(subscription: Subscription, action: str) -> None:
+def refuse_licence(subscription: Subscription, sentence: str) -> None:
     if subscription.is_licence:
-        raise Refused(f"A licence cannot be {action}.")
+        raise Refused(sentence)

@@ -3,6 +3,8 @@
 from dataclasses import astuple
 from datetime import date
 
+from django.utils.translation import gettext as _
+
 from notifications.common.errors import Refused
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.planning import next_debit_at, term_of
@@ -56,11 +58,13 @@ def follow_timetable(work: Work, subscription: Subscription) -> None:
 
 def check_licence_can_resume(subscription: Subscription, rules: Rulebook, *, today: date) -> None:
     if subscription.status != Status.CANCELLED:
-        raise Refused("Only a cancelled licence can be resumed.")
+        raise Refused(_("Only a cancelled licence can be resumed."))
     if not subscription.parent_is_paid:
-        raise Refused("It cannot be resumed, because the order that bought it is not paid, or was refunded or deleted.")
+        raise Refused(
+            _("It cannot be resumed, because the order that bought it is not paid, or was refunded or deleted.")
+        )
     if subscription.expires_on is None:
-        raise Refused("It cannot be resumed, because it never started.")
+        raise Refused(_("It cannot be resumed, because it never started."))
     if subscription.lapses_at:
         return
     term, installment = term_of(subscription), subscription.installment
@@ -70,14 +74,14 @@ def check_licence_can_resume(subscription: Subscription, rules: Rulebook, *, tod
         and installment.status != Installment.Status.REVERSED
     ):
         if installment.reminded_on:
-            raise Refused("It cannot be resumed, because its unpaid renewal order has lapsed.")
+            raise Refused(_("It cannot be resumed, because its unpaid renewal order has lapsed."))
         if len(installment.failures) >= ORDER_TRIES:
-            raise Refused(f"It cannot be resumed, because all {ORDER_TRIES} tries to make its renewal order failed.")
+            words = _("It cannot be resumed, because all %(count)d tries to make its renewal order failed.")
+            raise Refused(words % {"count": ORDER_TRIES})
     last_day = rules.renewal_days(subscription).last_order_day(term)
     if today > last_day:
-        raise Refused(
-            f"It cannot be resumed, because the last day to make its renewal order was {rules.show_date(last_day)}."
-        )
+        words = _("It cannot be resumed, because the last day to make its renewal order was %(date)s.")
+        raise Refused(words % {"date": rules.show_date(last_day)})
 
 
 def status_on_resuming(work: Work, subscription: Subscription) -> Status:

@@ -2,11 +2,13 @@ from datetime import date
 from decimal import Decimal
 
 import pytest
+from babel.messages import Catalog
+from babel.messages.mofile import write_mo
 
 from notifications.models import Event
 from subscriptions.models import Market, Product, Subscription
 from subscriptions.services.items import add_item
-from tests.account.helpers import captured, declined_delivery, link_to, page, post, read, sign_in
+from tests.account.helpers import captured, declined_delivery, hidden_fields, link_to, page, post, read, sign_in, submit
 from tests.factories import (
     BOUGHT,
     DUE,
@@ -50,6 +52,26 @@ def test_a_double_click_orders_once(client, subscription):
     assert "is paid" in post(client, page("order-now", subscription), **SEEN)
     assert "Nothing more was ordered" in post(client, page("order-now", subscription), **SEEN)
     assert captured() == ["30.00"]
+
+
+def test_ordering_now_charges_only_the_total_that_was_shown(client, subscription):
+    url = page("order-now", subscription)
+    shown = hidden_fields(client.get(url))
+    subscription.items.update(quantity=2)
+    assert "The total has changed" in post(client, url, **shown)
+    submit(client, url)
+    assert captured() == ["60.00"]
+
+
+def test_a_refusal_is_in_the_stores_language(client, subscription, settings, tmp_path):
+    catalogue, folder = Catalog("de"), tmp_path / "de" / "LC_MESSAGES"
+    catalogue.add("The date must be today or later.", "Frühestens heute.")
+    folder.mkdir(parents=True)
+    with (folder / "django.mo").open("wb") as file:
+        write_mo(file, catalogue)
+    settings.LOCALE_PATHS = [tmp_path]
+    configure(locale="de_DE")
+    assert "Frühestens heute." in post(client, page("date", subscription), next_date="2027-01-01")
 
 
 def test_pause_and_resume(client, subscription):
@@ -107,6 +129,29 @@ def test_date_and_frequency(client, subscription):
     assert "valid choice" in post(client, page("frequency", subscription), interval=make_interval("hourly").pk)
     text = post(client, page("frequency", subscription), interval=make_interval("weekly").pk)
     assert "July 20, 2027$30.00July 27, 2027$30.00" in text
+
+
+@pytest.mark.parametrize(("own_price", "weekly", "monthly"), [("30.00", "27.00", "30.00"), ("25.00", "25.00", "25.00")])
+def test_a_catalogue_price_follows_the_frequency_and_is_shown_first(client, own_price, weekly, monthly):
+    tea, week = make_product("30.00"), make_interval("weekly")
+    tea.prices.create(currency="USD", amount=27, interval=week)
+    subscription = make_subscription(product=tea, price=own_price)
+    sign_in(client, subscription.customer)
+    url = page("frequency", subscription)
+    assert f"{week}, ${weekly} an order" in read(client, url)
+    assert f"Total${weekly}" in post(client, url, interval=week.pk)
+    assert f"Total${monthly}" in post(client, url, interval=make_interval("1 month").pk)
+    sweep()
+    assert captured() == [monthly]
+
+
+def test_cancelling_and_resuming_does_not_start_a_draft(client):
+    draft = make_subscription(active=False)
+    sign_in(client, draft.customer)
+    client.post(page("date", draft), {"next_date": date(2027, 7, 20)})
+    client.post(page("cancel", draft))
+    assert "it never started" in post(client, page("resume", draft))
+    assert fresh(draft).status == "cancelled"
 
 
 def test_items_are_added_changed_and_removed_at_catalogue_prices(client, subscription):

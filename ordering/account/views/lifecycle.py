@@ -9,7 +9,6 @@ from ordering.account.summaries import summarise
 from ordering.account.visit import Visit
 from subscriptions.models import Status, Subscription
 from subscriptions.services import lifecycle
-from subscriptions.services.status import refuse_licence
 
 
 @subscription_page()
@@ -29,7 +28,7 @@ def cancel(visit: Visit, subscription: Subscription) -> HttpResponse:
 
 @subscription_page(needs="customers_can_pause")
 def pause(visit: Visit, subscription: Subscription) -> HttpResponse:
-    refuse_licence(subscription, "paused")
+    lifecycle.refuse_licence_pause(subscription)
     form = PauseForm(visit.posted, initial={"until": subscription.paused_until})
     if form.is_valid():
         with form.showing_refusals():

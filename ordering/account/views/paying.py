@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 from notifications.common.errors import Refused
 from ordering.account import trips, wallet
 from ordering.account.access import order_page
-from ordering.account.bills import Bill, bank_url, tell_outcome
+from ordering.account.bills import Bill, bank_url, check_total, tell_outcome
 from ordering.account.forms import PayForm
 from ordering.account.visit import Visit
 from ordering.models import Order
@@ -56,8 +56,7 @@ def pay(visit: Visit, order: Order) -> HttpResponse:
 
 def pay_with(visit: Visit, order: Order, *, method: PaymentMethod, keep: bool, amount: str) -> HttpResponse:
     """`amount` is what the customer agreed to."""
-    if Bill(visit, order).amount != amount:
-        raise Refused(_("The total has changed, so nothing was charged. Please check the order and pay again."))
+    check_total(amount, Bill(visit, order).amount)
     return_url = visit.request.build_absolute_uri(reverse("account:back-from-bank", args=[order.public_id]))
     attempt = pay_order(order, method=method, keep_method=keep, return_url=return_url, **visit.stamp)
     if url := bank_url(attempt):

@@ -7,15 +7,15 @@ from django.utils.translation import gettext as _
 
 from notifications.common.errors import Refused
 from ordering.account.access import subscription_page
-from ordering.account.bills import tell_outcome
+from ordering.account.bills import check_total, tell_outcome
 from ordering.account.forms import DateForm, IntervalForm, NextRunForm
 from ordering.account.summaries import summarise
 from ordering.account.visit import Visit
 from ordering.services import attempts
 from subscriptions.models import Status, Subscription
 from subscriptions.services import dates, lifecycle
-from subscriptions.services.editing import edit_subscription
-from subscriptions.services.status import refuse_in_flight, refuse_licence
+from subscriptions.services.items import change_frequency
+from subscriptions.services.status import refuse_in_flight
 
 
 @subscription_page(needs="customers_can_skip")
@@ -47,7 +47,9 @@ def skip_failed_order(visit: Visit, subscription: Subscription) -> HttpResponse:
 
 @subscription_page(needs="customers_can_order_now")
 def order_now(visit: Visit, subscription: Subscription) -> HttpResponse:
+    summary = summarise(visit, subscription)
     if visit.is_post:
+        check_total(visit.request.POST.get("amount", summary.amount), summary.amount)
         if attempt := attempts.order_now(subscription, run_at=_run_seen(visit), **visit.stamp):
             tell_outcome(visit, attempt)
         elif subscription.place_target_order:
@@ -55,7 +57,6 @@ def order_now(visit: Visit, subscription: Subscription) -> HttpResponse:
         else:
             visit.say(_("We have your order, and will check it before it is placed."))
         return visit.back_to(subscription)
-    summary = summarise(visit, subscription)
     if not summary.can_order_now:
         return visit.back_to(subscription)
     return visit.render("order_now", subscription=subscription, summary=summary)
@@ -71,7 +72,7 @@ def retry(visit: Visit, subscription: Subscription) -> HttpResponse:
 
 @subscription_page(needs="customers_can_change_date")
 def change_date(visit: Visit, subscription: Subscription) -> HttpResponse:
-    refuse_licence(subscription, "given another date")
+    dates.refuse_licence_date(subscription)
     day_of, run = visit.rules.calendar.day_of, subscription.next_run_at
     form = DateForm(visit.posted, initial={"next_date": day_of(max(run or visit.now, visit.now))})
     form.fields["next_date"].widget.attrs["min"] = day_of(visit.now).isoformat()
@@ -92,10 +93,13 @@ def change_interval(visit: Visit, subscription: Subscription) -> HttpResponse:
     form = IntervalForm(visit, subscription)
     if form.is_valid():
         with form.showing_refusals():
-            edit_subscription(subscription, interval=form.intervals[form.cleaned_data["interval"]], **visit.stamp)
-            visit.say(_("The frequency is changed."))
+            chosen = form.cleaned_data["interval"]
+            change_frequency(subscription, interval=form.intervals[chosen], **visit.stamp)
+            visit.say(_("The frequency is changed. An order comes to %(total)s.") % {"total": form.totals[chosen]})
             return visit.back_to(subscription)
     intro = _("Your next order keeps its date, and later ones are counted from it.")
+    if subscription.market.has_outside_store:
+        intro += " " + _("Shipping and tax may be added when the order is placed.")
     return visit.render("change", subscription=subscription, form=form, title=_("Change the frequency"), intro=intro)
 
 
