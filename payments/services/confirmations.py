@@ -5,6 +5,7 @@ from datetime import datetime
 
 from django.db import transaction
 
+from notifications.profile import current_profile
 from payments.calls import ask_gateway
 from payments.gateways.base import SetupAnswer
 from payments.models import Charge
@@ -27,7 +28,7 @@ def begin_confirmation(charge: Charge) -> SetupAnswer | None:
 
 def finish_confirmation(charge: Charge, *, params: Mapping[str, str], now: datetime) -> None:
     """Only the first return is sent on, since this can take money. A reply that is lost is looked up as any other."""
-    if charge.status not in _OPEN or not count_once("confirmation", str(charge.key)):
+    if charge.status not in _OPEN or current_profile().on_hold or not count_once("confirmation", str(charge.key)):
         return
     request = charge.as_request()
     answer = ask_gateway(charge.gateway, lambda gateway: gateway.finish_confirmation(request, params))

@@ -1,5 +1,6 @@
 """Money going back: refunds, which are committed before they are sent, and chargebacks."""
 
+import time
 import uuid
 from datetime import datetime
 from decimal import Decimal
@@ -10,12 +11,13 @@ from django.db.models import Sum
 from notifications.common.errors import Refused
 from notifications.news import About, News
 from payments import money
-from payments.calls import ask_gateway, look_up_gap
+from payments.calls import DEFAULT_BACK_OFF, ask_gateway, look_up_gap
 from payments.models import Charge, Refund
 from payments.outcomes import Answer, Outcome
 from payments.signals import charged_back, refund_settled
 
 ALERT_AFTER_CHECKS = 3
+BATCH_SECONDS = 30
 
 
 def refundable(charge: Charge) -> Decimal:
@@ -72,8 +74,15 @@ def send_refund(refund: Refund, *, now: datetime) -> Refund:
 
 
 def send_due_refunds(*, now: datetime) -> int:
+    """One batch. It is short, since each lease counts from `now`, and one that has run out lets a second sender in."""
     due = Refund.objects.filter(status=Refund.Status.PENDING, check_at__lte=now).select_related("charge")
-    return len([send_refund(refund, now=now) for refund in due.order_by("check_at")[:100]])
+    sent, stop_at = 0, time.monotonic() + BATCH_SECONDS
+    for refund in due.order_by("check_at")[:100]:
+        send_refund(refund, now=now)
+        sent += 1
+        if time.monotonic() >= stop_at:
+            break
+    return sent
 
 
 def record_refund_answer(refund: Refund, answer: Answer, *, now: datetime) -> Refund:
@@ -134,11 +143,12 @@ def _settle(refund: Refund, status: Refund.Status, answer: Answer, now: datetime
 def _keep_waiting(refund: Refund, answer: Answer, now: datetime) -> None:
     refund.message = answer.message
     # One made elsewhere has no date to check on, since checking means sending.
+    is_a_check = bool(refund.check_at) and answer.outcome is not Outcome.THROTTLED
     if refund.check_at:
-        refund.check_at = now + look_up_gap(refund.checks)
-        refund.checks += 1
+        refund.check_at = now + (look_up_gap(refund.checks) if is_a_check else answer.wait or DEFAULT_BACK_OFF)
+    refund.checks += is_a_check
     refund.save()
-    if refund.checks == ALERT_AFTER_CHECKS:
+    if is_a_check and refund.checks == ALERT_AFTER_CHECKS:
         news = News(now=now, actor="sweep")
         news.alert_staff(f"{refund} for {refund.charge.reference} is not confirmed yet", About(), answer.message)
         news.save()

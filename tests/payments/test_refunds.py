@@ -8,6 +8,7 @@ from django.utils import timezone
 from notifications.catalogue import STAFF_ALERTED
 from notifications.common.errors import Refused
 from notifications.models import Event
+from payments.services import refunds
 from payments.services.refunds import promise_refund, record_chargeback, refundable, send_due_refunds, send_refund
 from tests.factories import fresh
 from tests.payments.helpers import PRICE, checkout_charge, on
@@ -66,3 +67,20 @@ def test_an_outage_keeps_it_waiting_and_alerts_staff_once(fake, charge, now):
         refund = send_refund(refund, now=refund.check_at)
     assert refund.status == "pending"
     assert Event.objects.filter(type=STAFF_ALERTED).count() == 1
+
+
+def test_being_throttled_does_not_put_a_refund_off_for_a_day(fake, charge, now):
+    refund = promise_refund(charge, actor="test", now=now)
+    for _ in range(4):
+        fake.fail_next(429)
+        refund = send_refund(refund, now=refund.check_at)
+    assert (refund.status, refund.checks) == ("pending", 0)
+    assert send_due_refunds(now=now + timedelta(minutes=5)) == 1
+    assert fresh(charge).refunded == PRICE
+
+
+def test_a_slow_batch_ends_before_its_leases_go_stale(charge, now, monkeypatch):
+    monkeypatch.setattr(refunds, "BATCH_SECONDS", 0)
+    for _ in range(2):
+        promise_refund(charge, amount=Decimal(5), actor="test", now=now)
+    assert [send_due_refunds(now=now) for _ in range(3)] == [1, 1, 0]

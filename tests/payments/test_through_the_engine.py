@@ -143,3 +143,11 @@ def test_a_customer_who_walks_away_frees_the_order(fake, time_machine):
         time_machine.move_to(DUE + timedelta(hours=hours))
         sweep(DUE + timedelta(hours=hours))
     assert (fresh(attempt).status, fresh(attempt).cause, taken(fake)) == ("failed", "authentication_required", [])
+
+
+@on("braintree")
+def test_a_restored_copy_takes_no_confirmed_payment(fake, client, settings):
+    _, action_url = start_paying(fake)
+    settings.SITE_IDENTITY = "https://copy.example.com"
+    client.post(action_url, {"nonce": "verified"})
+    assert taken(fake) == []
