@@ -25,6 +25,7 @@ from subscriptions.admin.shared import (
     list_url,
     moment,
     table,
+    two_lines,
 )
 from subscriptions.exporting.batches import in_batches
 from subscriptions.exporting.responses import csv_download
@@ -113,8 +114,7 @@ def _sentence(upload: Import) -> str:
 
 def _problems(upload: Import, rules: Rulebook) -> Panel:
     columns = (
-        Column("Row", lambda problem, rules: problem.row),
-        Column("Column", lambda problem, rules: problem.column),
+        Column("Where", lambda problem, rules: two_lines(f"Row {problem.row}", problem.column)),
         Column("Cause", lambda problem, rules: problem.cause),
         Column(
             "", lambda problem, rules: badge(*(("Warning", "warning") if problem.is_warning else ("Error", "danger")))

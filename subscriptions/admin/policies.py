@@ -132,6 +132,10 @@ class PolicyForm(SettingForm):
         }
 
 
+def _name(policy: RetryPolicy, rules: Rulebook) -> str:
+    return lines([policy.name, policy.pk == rules.store.retry_policy_id and badge("Default", "success")], " ")
+
+
 @admin.register(RetryPolicy)
 class RetryPolicyAdmin(SettingAdmin):
     form = PolicyForm
@@ -139,9 +143,8 @@ class RetryPolicyAdmin(SettingAdmin):
     conditional_fields = dict.fromkeys(("enabled", "max_days", "interval_days"), f"preset == '{Preset.REPROCESS}'")
     row_actions = (CopyPolicy,)
     columns = (
-        Column("Name", lambda policy, _: policy.name),
-        Column("What it does", lambda policy, _: _KINDS[policy.preset]),
-        Column("Default", lambda p, rules: badge("Default", "success") if p.pk == rules.store.retry_policy_id else ""),
+        Column("Name", _name),
+        Column("Effect", lambda policy, _: _KINDS[policy.preset]),
     )
 
     def get_inlines(self, request: HttpRequest, obj: RetryPolicy | None) -> list[type[SettingInline]]:
@@ -152,6 +155,7 @@ class RetryPolicyAdmin(SettingAdmin):
     def overview(self, policy: RetryPolicy, visit: Visit) -> Overview:
         return Overview(
             sentence=_KINDS[Preset(policy.preset)],
+            notes=["Under the form is a preview of its attempts, emails and final status for each error class."],
             buttons=visit.buttons(policy, self.row_actions),
             after_form=[preview_of(policy, visit.rules, now=visit.now)],
         )

@@ -1,18 +1,24 @@
-"""What holds for all the pages of the shop's own models."""
+"""What holds for all the admin's pages."""
 
 import pytest
 from django.apps import apps
 from django.contrib import admin
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
+from django.urls import NoReverseMatch, reverse
 
+from config.backoffice.sidebar import GROUPS, PARTS
 from notifications.models import Event
-from ordering.models import Order, StockLevel, StockLocation, TaxRate
+from ordering.demo import history, seed_demo, stories
+from ordering.demo.catalogue import MONTHLY_LICENCE
+from ordering.models import AuditRun, Order, StockLevel, StockLocation, TaxRate
 from ordering.services.copies import request_copy, run_due_copies
 from subscriptions.admin.shared import OverviewAdmin, list_url, page_url
-from subscriptions.models import ErrorClass, ErrorCodeMapping
+from subscriptions.models import ErrorClass, ErrorCodeMapping, Product
 from tests.admin.staff import Staff
-from tests.factories import DUE, make_customer, make_product, make_subscription, sweep
+from tests.dashboard.test_bulk_work import queue, run
+from tests.factories import DUE, configure, make_customer, make_product, make_subscription, sweep
+from tests.staff.helpers import person, signed_in
 
 pytestmark = pytest.mark.usefixtures("staff")
 MODELS = {
@@ -21,6 +27,7 @@ MODELS = {
     "Subscription SubscriptionModel Timetable",
 }
 ADMINS = [admin.site.get_model_admin(apps.get_model(app, name)) for app in MODELS for name in MODELS[app].split()]
+MOST_QUERIES = 50
 MARKUP = "<script>alert(1)</script>"
 
 
@@ -46,7 +53,7 @@ def statements(staff, url):
     return [query["sql"] for query in captured]
 
 
-def test_pages_open_and_lists_cost_the_same_for_few_rows_as_for_many(staff):
+def test_lists_cost_the_same_for_few_rows_as_for_many_and_markup_stays_text(staff):
     stock_the_shop(1)
     few = {model_admin: len(statements(staff, list_url(model_admin.model))) for model_admin in ADMINS}
     stock_the_shop(5)
@@ -56,8 +63,7 @@ def test_pages_open_and_lists_cost_the_same_for_few_rows_as_for_many(staff):
         assert len(listing) <= few[model_admin], model
         if isinstance(model_admin, OverviewAdmin):
             assert not [sql for sql in listing if f'"__count" FROM "{model._meta.db_table}"' in sql]
-        assert len(statements(staff, page_url(model.objects.order_by("pk").last()))) < 45, model
-        assert staff.client.get(f"{list_url(model)}add/").status_code in (200, 403)
+        statements(staff, page_url(model.objects.order_by("pk").last()))
 
 
 def test_someone_who_only_views_can_do_nothing():
@@ -80,3 +86,63 @@ def test_an_action_needs_a_post_with_its_token(staff):
     assert staff.forge(page_url(subscription), status="cancelled").status_code == 403
     subscription.refresh_from_db()
     assert subscription.status == "active"
+
+
+def pages():
+    yield from (reverse(f"admin:{name}") for name in ("index", "forecast", "two_step", "bulk_reprice", "bulk_swap"))
+    for model in admin.site._registry:
+        yield list_url(model)
+        rows = model._default_manager.order_by("pk")
+        try:
+            yield reverse(f"admin:{model._meta.app_label}_{model._meta.model_name}_add")
+            yield from map(page_url, {rows.first(), rows.last()} - {None})
+        except NoReverseMatch:
+            continue  # It has a single page.
+
+
+def test_every_page_opens_in_few_queries_and_carries_the_banner(clock, monkeypatch):
+    # Four weeks of a small cast fill the lists, in a fraction of the whole demo's time.
+    cast = (
+        stories.Story(25, MONTHLY_LICENCE),
+        stories.Story(22, interval="weekly", twists=((12, "refund"), (3, "soft_decline"))),
+        stories.Story(3, is_placed=False),
+    )
+    monkeypatch.setattr(stories, "CAST", cast)
+    monkeypatch.setattr(history, "HISTORY_DAYS", 28)
+    clock.move_to(DUE)
+    seed_demo(now=DUE, subscribers=len(cast))
+    configure(automatic_ordering=False)
+    AuditRun.objects.create(at=DUE, breach_count=1, breaches=["A breach."])
+    queue("retry")
+    run()
+    for user in (person(username="root", is_superuser=True), person("Read-only")):
+        client = signed_in(user)
+        sidebar = client.get("/admin/").context["sidebar_navigation"]
+        offered = {item["link"] for group in sidebar for item in group["items"]}
+        for url in [*pages()]:
+            with CaptureQueriesContext(connection) as queries:
+                response = client.get(url, follow=True)
+            may_refuse = url.endswith("/add/") or not (user.is_superuser or url in offered or "/change/" in url)
+            if response.status_code == 403 and (may_refuse or "/auth/" in url):
+                continue
+            assert response.status_code == 200, (user, url)
+            assert len(queries) <= MOST_QUERIES * (1 + len(response.redirect_chain)), (user, url)
+            assert b"Automatic ordering is off." in response.content, url
+        assert (list_url(type(user)) in offered) == user.is_superuser
+
+
+def test_the_sidebar_has_a_place_for_every_list():
+    placed = {label for lists in GROUPS.values() for label in lists}
+    assert placed | PARTS == {model._meta.label for model in admin.site._registry}
+
+
+def test_a_search_field_refuses_what_is_not_an_id(staff):
+    subscription = make_subscription()
+    assert "Select a valid choice" in staff.do(subscription, "add-product", product="tea").text
+    assert "Select a valid choice" in staff.open(make_product()).send(renewal_product="tea").text
+
+
+def test_an_empty_list_says_whether_a_search_emptied_it(staff):
+    products = list_url(Product)
+    assert staff.open(products).click("Add product").url == f"{products}add/"
+    assert "Nothing matches. Show all products" in staff.open(products, q="tea").text

@@ -53,6 +53,13 @@ class AmountInput(widgets.UnfoldAdminDecimalFieldWidget):
         return None if value in (None, "") else str(value)
 
 
+class SearchSelect(AutocompleteSelect):
+    """Django's looks up whatever was sent when it shows the form again, and fails on what is not an id."""
+
+    def optgroups(self, name: str, value: Any, attrs: Any = None) -> Any:
+        return super().optgroups(name, [each for each in value if str(each).isdecimal() and len(str(each)) < 19], attrs)
+
+
 def amount_field(label: str, currency: str, **options: Any) -> forms.DecimalField:
     widget = AmountInput(decimals=money.decimals(currency))
     return forms.DecimalField(
@@ -67,9 +74,7 @@ def date_field(**options: Any) -> forms.DateField:
 def search_field(model: type[Model], name: str, **options: Any) -> "forms.ModelChoiceField[Any]":
     """A choice among all that this foreign key can point at, found by typing and never listed whole."""
     key: Any = model._meta.get_field(name)
-    return forms.ModelChoiceField(
-        key.related_model.objects.all(), widget=AutocompleteSelect(key, admin.site), **options
-    )
+    return forms.ModelChoiceField(key.related_model.objects.all(), widget=SearchSelect(key, admin.site), **options)
 
 
 def style(field: forms.Field) -> None:

@@ -17,7 +17,7 @@ from notifications.common.errors import Refused
 from notifications.services.edits import log
 from subscriptions.admin.shared.actions import Visit
 from subscriptions.admin.shared.display import page_url
-from subscriptions.admin.shared.forms import AmountInput, ChangesForm
+from subscriptions.admin.shared.forms import AmountInput, ChangesForm, SearchSelect
 from subscriptions.admin.shared.pages import PageAdmin
 from subscriptions.services.changes import Changes, describe, plain_value
 
@@ -68,7 +68,17 @@ class SettingForm(ChangesForm, forms.ModelForm):
         return list(map(str, value.all())) if isinstance(value, models.Manager) else value
 
 
-class SettingAdmin(PageAdmin):
+class _Searching:
+    admin_site: Any
+    autocomplete_fields: Any
+
+    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
+        if db_field.name in self.autocomplete_fields:
+            options["widget"] = SearchSelect(db_field, self.admin_site)
+        return super().formfield_for_foreignkey(db_field, request, **options)  # type: ignore[misc]
+
+
+class SettingAdmin(_Searching, PageAdmin):
     form = SettingForm
     actions = None
     formfield_overrides = _WIDGETS
@@ -125,7 +135,7 @@ class SettingAdmin(PageAdmin):
         return super().delete_view(request, object_id, extra_context)
 
 
-class SettingInline(TabularInline):
+class SettingInline(_Searching, TabularInline):
     """Rows that are part of their parent, and so need no permissions of their own."""
 
     form = SettingForm
