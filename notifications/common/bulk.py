@@ -86,8 +86,8 @@ def _follow_links(rows: Sequence[Model]) -> None:
 
 
 def _changed(rows: Sequence[Model], names: Sequence[str]) -> Sequence[str]:
-    pairs = [(row.__dict__, row.__dict__.get(STORED)) for row in rows]
-    if any(stored is None for _, stored in pairs):
+    pairs = [(row.__dict__, row.__dict__[STORED]) for row in rows if STORED in row.__dict__]
+    if len(pairs) < len(rows):
         return names
     # A list or dict may have been changed in place, which comparing it with itself would not show.
     return [

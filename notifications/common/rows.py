@@ -20,7 +20,7 @@ class _Blank(NamedTuple):
     keys: dict[str, str]
 
 
-class OneOf(Lookup):  # type: ignore[type-arg]
+class OneOf(Lookup):
     """A filter like `__in`, sent as one array and not as hundreds of parameters."""
 
     prepare_rhs = False
