@@ -1,12 +1,14 @@
 """Many outside calls at once, within each connector's rate limit."""
 
 import logging
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import timedelta
+from weakref import WeakKeyDictionary
 
 from django.conf import settings
 from django.db import connection
@@ -23,6 +25,9 @@ LOOK_UP_GAPS = (timedelta(minutes=5), timedelta(hours=1), timedelta(days=1))
 # No call starts later than this, so each has ended before another worker may take its work over.
 START_WITHIN_SECONDS = 180
 DEFAULT_BACK_OFF = timedelta(seconds=30)
+
+_pools: WeakKeyDictionary[Connector, ThreadPoolExecutor] = WeakKeyDictionary()
+_pools_lock = threading.Lock()
 
 
 def look_up_gap(checks_so_far: int) -> timedelta:
@@ -41,23 +46,20 @@ def make_calls(calls: Sequence[Call]) -> list[Answer]:
     for position, call in enumerate(calls):
         by_connector[call.connector].append(position)
     runs = {connector: _Run(connector, len(positions)) for connector, positions in by_connector.items()}
-    # A pool for each connector, so that a slow one does not hold up the others.
-    pools = {
-        connector: ThreadPoolExecutor(settings.GATEWAY_CONCURRENCY) for connector in runs if not connector.is_local
+    waiting = {
+        position: _pool(connector).submit(runs[connector].make, calls[position], turn)
+        for connector, positions in by_connector.items()
+        if len(calls) > 1 and not connector.is_local
+        for turn, position in enumerate(positions)
     }
     try:
-        waiting = {
-            position: pool.submit(runs[connector].make, calls[position], turn)
-            for connector, pool in pools.items()
-            for turn, position in enumerate(by_connector[connector])
-        }
         return [
             waiting[position].result() if position in waiting else runs[call.connector].make(call, 0)
             for position, call in enumerate(calls)
         ]
     finally:
-        for pool in pools.values():
-            pool.shutdown(cancel_futures=True)
+        for future in waiting.values():
+            future.cancel()
         for run in runs.values():
             run.share_back_off()
 
@@ -80,6 +82,14 @@ def make_local_charges(gateway: Gateway, requests: Sequence[ChargeRequest]) -> S
         return gateway.charge_batch(requests)
     except Exception as error:
         return [_raised(gateway, error)] * len(requests)
+
+
+def _pool(connector: Connector) -> ThreadPoolExecutor:
+    """One for each connector, so a slow one holds up no other. A process's sweeps share it, and keep it busy."""
+    with _pools_lock:
+        if connector not in _pools:
+            _pools[connector] = ThreadPoolExecutor(settings.GATEWAY_CONCURRENCY)
+        return _pools[connector]
 
 
 def _raised(connector: Connector, error: Exception) -> Answer:

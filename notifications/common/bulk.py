@@ -4,11 +4,11 @@ The ORM prepares every value through several layers, and `bulk_update` builds a 
 one JSON array is several times quicker, which is most of a sweep's speed.
 """
 
-import json
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+import orjson
 from django.db import DEFAULT_DB_ALIAS, connection
 from django.db.models import Field, Model
 
@@ -100,14 +100,9 @@ def _changed(rows: Sequence[Model], names: Sequence[str]) -> Sequence[str]:
 def _execute(sql: str, rows: Sequence[Model], names: Sequence[str], *more_params: Any) -> None:
     # A missing key is read as NULL, and is less to write and to parse.
     records = [{name: value for name in names if (value := row.__dict__[name]) is not None} for row in rows]
-    # Most rows of a batch share their times, and formatting those is slow.
-    texts: dict[int, str] = {}
-
-    def as_text(value: object) -> str:
-        return texts.get(id(value)) or texts.setdefault(id(value), str(value))
-
+    document = orjson.dumps(records, default=str, option=orjson.OPT_NON_STR_KEYS).decode()
     with connection.cursor() as cursor:
-        cursor.execute(sql, [json.dumps(records, default=as_text, check_circular=False), *more_params])
+        cursor.execute(sql, [document, *more_params])
     for row in rows:
         values = row.__dict__
         values.pop(STORED, None)

@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
+import psycopg
 from django.core.exceptions import EmptyResultSet
-from django.db import DEFAULT_DB_ALIAS
+from django.db import DEFAULT_DB_ALIAS, connection
 from django.db.models import F, Lookup, Model, QuerySet
 from django.db.models.base import ModelState
 
 Row = TypeVar("Row", bound=Model)
 # Where a row keeps the values that the database has for it, so that a bulk update can leave those out.
 STORED = "_stored_values"
+_FAST_TIMES = psycopg.adapters.get_loader(psycopg.adapters.types["timestamptz"].oid, psycopg.pq.Format.TEXT)
 
 
 class _Blank(NamedTuple):
@@ -38,11 +40,14 @@ class OneOf(Lookup):
 def unsaved(model: type[Row], **values: Any) -> Row:
     """The same as `model(**values)`, for values that name its fields. It sends no `post_init`."""
     blank, row, state = _blank(model), model.__new__(model), ModelState()
-    related = {name: values.pop(name) for name in blank.keys if name in values}
-    state.db, state.fields_cache = DEFAULT_DB_ALIAS, related
-    values |= {blank.keys[name]: target and target.id for name, target in related.items()}
-    values |= {name: make() for name, make in blank.makers if name not in values}
-    row.__dict__.update(blank.values, **values, _state=state)
+    state.db, state.fields_cache = DEFAULT_DB_ALIAS, {}
+    for name in blank.keys.keys() & values.keys():
+        target = state.fields_cache[name] = values.pop(name)
+        values[blank.keys[name]] = target and target.id
+    for name, make in blank.makers:
+        if name not in values:
+            values[name] = make()
+    row.__dict__ = {**blank.values, **values, "_state": state}
     return row
 
 
@@ -50,12 +55,25 @@ def fetch(queryset: QuerySet[Row]) -> list[Row]:
     """The same as `list(queryset)`, for one with no joins or annotations. It sends no `post_init`."""
     model, rows = queryset.model, []
     names = list(_blank(model).values)
-    for values in queryset.values_list(*names):
+    for values in _values(queryset.values_list(*names)):
         row, state, stored = model.__new__(model), ModelState(), dict(zip(names, values, strict=True))
         state.db, state.adding, state.fields_cache = DEFAULT_DB_ALIAS, False, {}
-        row.__dict__.update(stored, _state=state, **{STORED: stored})
+        row.__dict__ = {**stored, "_state": state, STORED: stored}
         rows.append(row)
     return rows
+
+
+def _values(queryset: QuerySet[Any, Any]) -> Iterable[Any]:
+    compiler = queryset.query.get_compiler(DEFAULT_DB_ALIAS)
+    try:
+        sql, params = compiler.as_sql()
+    except EmptyResultSet:
+        return ()
+    with connection.cursor() as cursor:
+        # Django reads times in Python to put them in UTC. The connection is in UTC, so psycopg's C code will do.
+        cursor.adapters.register_loader("timestamptz", _FAST_TIMES)
+        cursor.execute(sql, params)
+        return compiler.results_iter([cursor.fetchall()])
 
 
 @cache

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 
 from django.conf import settings
+from django.db import connections
 from django.db.models import Min, QuerySet
 
 from ordering.engine.claim import claim, due_subscriptions
@@ -34,6 +36,7 @@ class Sweep:
     clock: Clock
     on_batch: Callable[[int], object] = lambda size: None
     tally: Counter[str] = field(default_factory=Counter)
+    is_stopping: bool = False
 
     @classmethod
     def at(cls, now: datetime) -> "Sweep":
@@ -53,6 +56,20 @@ class Sweep:
         """Deliveries that are due, after asking about every attempt whose outcome is unknown."""
         self._run("orders", self._look_up, partial(self._order, Kind.DELIVERY))
 
+    def orders_in_two_threads(self) -> None:
+        """As a worker does: one batch is worked on while the other waits for the database or a gateway."""
+        second = Sweep(self.clock, self.on_batch)
+        with ThreadPoolExecutor(1) as thread:
+            helping = thread.submit(second.orders)
+            thread.submit(connections.close_all)
+            try:
+                self.orders()
+            except BaseException:
+                second.is_stopping = True
+                raise
+        helping.result()
+        self.tally.update(second.tally)
+
     def renewals(self) -> None:
         self._run("renewals", partial(self._order, Kind.LICENCE), lambda _: deliver_due_keys(now=self.clock()))
 
@@ -69,7 +86,7 @@ class Sweep:
         """Repeat each step until it finds nothing to do. A switch in the store takes effect at the next batch."""
         store = self._beat(name)
         for step in steps:
-            while not store.is_on_hold and step(store):
+            while not (store.is_on_hold or self.is_stopping) and step(store):
                 store = self._beat(name)
 
     def _beat(self, name: str) -> StoreConfiguration:

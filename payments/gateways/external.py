@@ -45,7 +45,6 @@ from payments.gateways.base import (
 from payments.http import MALFORMED
 from payments.outcomes import PAYMENT_CAUSES, Answer, Cause, Outcome
 
-SWEEPS_IN_A_PROCESS = 8  # They share the pool, which opens only the connections that are needed.
 _CHARGE_OUTCOMES = {
     "authorized": Outcome.AUTHORIZED,
     "captured": Outcome.CAPTURED,
@@ -179,7 +178,7 @@ class ExternalGateway(Gateway):
         # Not httpx, whose pool looks over every connection on every call: with 32 threads that is most of the work.
         return urllib3.connection_from_url(
             settings.EXTERNAL_GATEWAY_URL,
-            maxsize=settings.GATEWAY_CONCURRENCY * SWEEPS_IN_A_PROCESS,
+            maxsize=settings.GATEWAY_CONCURRENCY * 2,  # A call made alone does not go through the batches' threads.
             retries=False,
             timeout=urllib3.Timeout(connect=http.CONNECT_SECONDS, read=settings.GATEWAY_TIMEOUT),
         )

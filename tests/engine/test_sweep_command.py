@@ -4,7 +4,7 @@ import pytest
 from django.core.management import CommandError, call_command
 
 from notifications.models import Email
-from tests.engine.helpers import answer
+from tests.engine.helpers import answer, captured
 from tests.factories import configure, make_subscription
 
 
@@ -28,3 +28,12 @@ def test_time_travel_must_be_allowed_and_readable(settings):
     settings.ALLOW_TIME_TRAVEL = True
     with pytest.raises(CommandError, match="“tomorrow” is not"):
         call_command("sweep", "--at", "tomorrow")
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_backlog_is_shared_between_two_threads_and_counted_once(settings, capsys):
+    settings.ALLOW_TIME_TRAVEL, settings.SWEEP_BATCH_SIZE = True, 2
+    for _ in range(9):
+        make_subscription()
+    call_command("sweep", "--only", "orders", "--at", "2027-07-12T06:00", "--json")
+    assert (json.loads(capsys.readouterr().out)["ordered"], len(captured())) == (9, 9)

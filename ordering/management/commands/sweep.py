@@ -30,9 +30,10 @@ class Command(BaseCommand):
         clock = (lambda: at) if at else timezone.now
         started = time.monotonic()
         with tqdm(unit=" orders", disable=None, leave=False, delay=1) as progress:
-            if not progress.disable:
-                progress.total = Subscription.objects.filter(run_at__lte=clock()).count()
+            due = progress.total = Subscription.objects.filter(run_at__lte=clock()).count()
             sweep = Sweep(clock, on_batch=progress.update)
+            if due > settings.SWEEP_BATCH_SIZE:
+                sweep.orders_in_two_threads()
             sweep.everything()
         if options["only"] is None:
             send_due(now=clock())
