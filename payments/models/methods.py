@@ -1,8 +1,10 @@
+from functools import lru_cache
+
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
-from django.utils.translation import gettext
+from django.utils.translation import get_language, gettext
 from django.utils.translation import gettext_lazy as _
 
 from notifications.common.ids import public_id_field
@@ -52,10 +54,7 @@ class PaymentMethod(models.Model):
         )
 
     def __str__(self) -> str:
-        label = self.brand or str(self.Kind(self.kind).label)
-        if self.last4:
-            label = gettext("%(brand)s ending in %(last4)s") % {"brand": label, "last4": self.last4}
-        return gettext("%(method)s (sandbox)") % {"method": label} if self.is_sandbox else label
+        return _label(self.brand, self.kind, self.last4, self.is_sandbox, get_language())
 
     @property
     def is_sandbox(self) -> bool:
@@ -69,3 +68,12 @@ class PaymentMethod(models.Model):
     def can_be_charged_unattended(self) -> bool:
         chargeable = self.kind in (self.Kind.CARD, self.Kind.PAYPAL) and not self.is_wire
         return chargeable and self.is_reusable and self.removed_at is None
+
+
+@lru_cache(maxsize=4096)
+def _label(brand: str, kind: str, last4: str, is_sandbox: bool, language: str) -> str:
+    """Kept for each language, since a sweep names a method in every order's log entry."""
+    label = brand or str(PaymentMethod.Kind(kind).label)
+    if last4:
+        label = gettext("%(brand)s ending in %(last4)s") % {"brand": label, "last4": last4}
+    return gettext("%(method)s (sandbox)") % {"method": label} if is_sandbox else label

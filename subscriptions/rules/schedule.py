@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
@@ -113,7 +114,7 @@ class Cadence:
 
     def add(self, day: date, times: int = 1) -> date:
         if self.unit in _MONTHS_IN:
-            return day + relativedelta(months=times * self.count * _MONTHS_IN[self.unit])
+            return _add_months(day, times * self.count * _MONTHS_IN[self.unit])
         return day + timedelta(days=times * self.days)
 
     def first_day_after(self, day: date, *, anchor: date) -> date:
@@ -172,6 +173,11 @@ class Schedule:
         start = self.calendar.wall_clock(instant) - timedelta(hours=3)
         firings = map(self.calendar.instant, CronSim(self.cadence.crontab, start))
         return next(firing for firing in firings if firing > instant)
+
+
+@lru_cache(maxsize=4096)
+def _add_months(day: date, months: int) -> date:
+    return day + relativedelta(months=months)
 
 
 def _check_crontab(crontab: str) -> None:
