@@ -16,8 +16,10 @@ class PlatformConfig(AppConfig):
         from config.defaults import create_schedule
         from config.staff.roles import create_roles
 
-        # By default Python searches a batch's rows for garbage many times over, for a tenth of a sweep's time.
-        gc.set_threshold(50_000)
+        # By default Python searches a batch's rows for garbage many times over, and frees them late.
+        # This has it look seldom, at everything but the loaded code.
+        gc.freeze()
+        gc.set_threshold(150_000, 0, 0)
         post_migrate.connect(create_schedule, sender=apps.get_app_config("django_celery_beat"))
         post_migrate.connect(create_roles)
         for setting in ("EXTRA_PAYMENT_GATEWAYS", "EXTRA_STORES"):

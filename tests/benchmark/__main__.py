@@ -66,12 +66,12 @@ def mail(options):
 
 
 def large(options):
-    """Its history is a month of real sweeps, so building it takes a while. A kept shop is built only once."""
+    """Its history is made by real sweeps, so building it takes a while. A kept shop is built only once."""
     with new_shop(options.keep) as shop:
         for first in range(shop.sql("SELECT count(*) FROM subscriptions_subscription"), options.size, 100_000):
             shop.subscribe(min(100_000, options.size - first), first=first, over_days=28, declining=97)
         while due := shop.sql(
-            f"SELECT min(run_at)::date FROM subscriptions_subscription WHERE run_at < '{TOMORROW + timedelta(28)}'"
+            f"SELECT min(run_at)::date FROM subscriptions_subscription WHERE run_at < '{TOMORROW + timedelta(options.days)}'"
         ):
             shop.finish(shop.start_sweep(due))
         shop.settle()
@@ -88,6 +88,7 @@ parser.add_argument(
 parser.add_argument("--peer", metavar="COMMAND", help='run it against the same server; it prints {"per_second": N}')
 parser.add_argument("--own-gateway", action="store_true", help="use the stand-in at EXTERNAL_GATEWAY_URL, not ours")
 parser.add_argument("--size", type=int, default=1_000_000, help="subscriptions in the large shop")
+parser.add_argument("--days", type=int, default=28, help="days of orders that the large shop has placed")
 parser.add_argument("--keep", metavar="FOLDER", help="keep the large shop here, to measure it again")
 arguments = parser.parse_args()
 if unknown := set(arguments.measures) - MEASURES.keys():
