@@ -39,6 +39,12 @@ def check_renews_unattended(subscription: Subscription) -> None:
         raise Refused(_("A licence needs a saved card or PayPal account to renew with."), field="payment_method")
 
 
+def check_fits(item: Item, subscription: Subscription) -> None:
+    if item.product and item.product.licence_term_id and not subscription.is_licence:
+        message = _("“%(product)s” is a licence, which renews only with the customer's consent at checkout.")
+        raise Refused(message % {"product": item.product}, field="product")
+
+
 def check_items(items: Sequence[Item], currency: str, *, is_licence: bool = False) -> None:
     products = sum(not item.is_adjustment for item in items)
     if not products:

@@ -38,6 +38,8 @@ def add_subscription(work: Work, subscription: Subscription, items: Sequence[Sub
         raise Refused(NO_GUESTS, field="customer")
     checks.check_subscription(subscription)
     checks.check_items(items, subscription.market.currency, is_licence=subscription.is_licence)
+    for item in items:
+        checks.check_fits(item, subscription)
     subscription.created_at = work.now
     work.save(subscription)
     for item in items:

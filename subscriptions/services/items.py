@@ -12,7 +12,7 @@ from notifications.common.errors import Refused
 from subscriptions.models import Interval, Product, Status, Subscription, SubscriptionItem
 from subscriptions.services.catalogue import PriceList, price_of
 from subscriptions.services.changes import apply_changes, describe, plain_value, validate
-from subscriptions.services.checks import check_items
+from subscriptions.services.checks import check_fits, check_items
 from subscriptions.services.editing import edit_locked, thaw
 from subscriptions.work import Work, working
 
@@ -37,6 +37,7 @@ def add_item(
         )
         item.options = options or {}
         validate(item)
+        check_fits(item, subscription)
         items.append(work.save(item))
         _log(work, subscription, item, f"Added {item}.", {"item": {"from": None, "to": _as_data(item)}})
     return item
@@ -103,6 +104,8 @@ def _changing_items(
 def _edit(work: Work, subscription: Subscription, item: SubscriptionItem, values: dict[str, Any]) -> None:
     label = item.label
     if changes := apply_changes(item, values):
+        if "product" in changes:
+            check_fits(item, subscription)
         _log(work, subscription, work.save(item), f"{label}: {describe(item, changes)}", changes)
 
 

@@ -15,6 +15,7 @@ from subscriptions.rulebook import Rulebook
 from subscriptions.services.configuration import apply_timetables
 from subscriptions.services.dates import skip
 from subscriptions.services.editing import edit_subscription
+from subscriptions.services.items import add_item, edit_item
 from subscriptions.services.lifecycle import cancel, pause, resume
 from tests.engine.helpers import BY, answer, captured, failures, last_email
 from tests.factories import (
@@ -25,6 +26,7 @@ from tests.factories import (
     make_licence,
     make_method,
     make_product,
+    make_subscription,
     sweep,
     sweep_until,
 )
@@ -230,3 +232,14 @@ def test_a_chargeback_on_a_charge_that_did_not_pay_cancels_but_leaves_the_term()
     stray = licence.orders.get().attempts.get(status="failed").charge
     record_chargeback(stray, now=at("2028-01-03"), **BY)
     assert (fresh(licence).status, expiry(licence)) == ("cancelled", "2029-01-15")
+
+
+def test_a_licence_cannot_be_repeated_as_a_delivery_without_consent():
+    product, delivery = make_licence().items.get().product, make_subscription()
+    for action in (
+        lambda: make_subscription(product=product),
+        lambda: add_item(delivery, product=product, now=at("2027-07-01"), **BY),
+        lambda: edit_item(delivery.items.get(), product=product, now=at("2027-07-01"), **BY),
+    ):
+        with pytest.raises(Refused, match="customer's consent"):
+            action()
