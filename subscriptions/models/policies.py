@@ -98,7 +98,7 @@ class RetryRule(models.Model):
 
 
 class Timetable(models.Model):
-    """When a licence's renewal order is made and paid. A term takes the row with the longest minimum that it reaches."""
+    """When a licence's renewal order is made and paid. A term takes the longest minimum that it reaches."""
 
     name = models.CharField(max_length=100)
     min_term_days = models.PositiveIntegerField("for terms of at least (days)", unique=True)

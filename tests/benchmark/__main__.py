@@ -70,9 +70,8 @@ def large(options):
     with new_shop(options.keep) as shop:
         for first in range(shop.sql("SELECT count(*) FROM subscriptions_subscription"), options.size, 100_000):
             shop.subscribe(min(100_000, options.size - first), first=first, over_days=28, declining=97)
-        while due := shop.sql(
-            f"SELECT min(run_at)::date FROM subscriptions_subscription WHERE run_at < '{TOMORROW + timedelta(options.days)}'"
-        ):
+        end = TOMORROW + timedelta(options.days)
+        while due := shop.sql(f"SELECT min(run_at)::date FROM subscriptions_subscription WHERE run_at < '{end}'"):
             shop.finish(shop.start_sweep(due))
         shop.settle()
         yield f"{options.size:,} subscriptions and {shop.sql('SELECT count(*) FROM ordering_order'):,} orders:"
