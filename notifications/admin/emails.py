@@ -55,7 +55,7 @@ class EmailAdmin(ResendingAdmin):
         self, request: HttpRequest, queryset: QuerySet[Email], search_term: str
     ) -> tuple[QuerySet[Email], bool]:
         if term := search_term.strip():
-            queryset = queryset.filter(to__iexact=term) if "@" in term else queryset.filter(naming(term))
+            queryset = queryset.filter(to=term.lower()) if "@" in term else queryset.filter(naming(term))
         return queryset, False
 
     def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:

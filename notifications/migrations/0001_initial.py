@@ -94,7 +94,7 @@ class Migration(migrations.Migration):
                 ("attempts", models.PositiveIntegerField(default=0)),
                 ("problem", models.TextField(blank=True)),
                 ("kind", models.CharField(max_length=40)),
-                ("to", models.TextField(blank=True)),
+                ("to", models.TextField(blank=True, db_collation="C")),
                 ("context", models.JSONField(blank=True, default=dict)),
                 ("subject", models.TextField(blank=True)),
                 ("body", models.TextField(blank=True)),
@@ -113,6 +113,10 @@ class Migration(migrations.Migration):
                         fields=["subscription"],
                         name="email_subscription",
                     ),
+                    models.Index(
+                        condition=models.Q(("order", ""), _negated=True), fields=["order"], name="email_order"
+                    ),
+                    models.Index(condition=models.Q(("to", ""), _negated=True), fields=["to"], name="email_to"),
                     models.Index(
                         condition=models.Q(("provider_id", ""), _negated=True),
                         fields=["provider_id"],

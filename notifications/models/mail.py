@@ -8,7 +8,7 @@ from notifications.models.references import References, index_unless_blank
 
 class Email(References, Outgoing):
     kind = models.CharField(max_length=40)
-    to = models.TextField(blank=True)
+    to = models.TextField(blank=True, db_collation="C")  # A customer's address, which is kept in lower case.
     context = models.JSONField(default=dict, blank=True)
     # The merchant's wording at the time of sending, so that the record still shows what went out after it changes.
     subject = models.TextField(blank=True)
@@ -22,6 +22,8 @@ class Email(References, Outgoing):
             models.Index(fields=["id"], condition=models.Q(status=Status.FAILED), name="email_failed"),
             index_unless_blank("customer", "email_customer"),
             index_unless_blank("subscription", "email_subscription"),
+            index_unless_blank("order", "email_order"),
+            index_unless_blank("to", "email_to"),
             index_unless_blank("provider_id", "email_provider_id"),
         )
 
