@@ -1,6 +1,7 @@
 """The signed, expiring links in emails that open one order's page without signing in."""
 
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from django.conf import settings
 from django.core import signing
@@ -15,7 +16,7 @@ _SALT = "ordering.order-link"
 
 def order_token(order: Order, *, now: datetime) -> str:
     expires = signing.b62_encode(int((now + LIFETIME).timestamp()))
-    return signing.Signer(salt=_SALT, sep=".").sign(f"{order.public_id}.{expires}")
+    return _signer(settings.SECRET_KEY).sign(f"{order.public_id}.{expires}")
 
 
 def order_url(order: Order, *, now: datetime) -> str:
@@ -32,3 +33,9 @@ def read_order_token(token: str, *, now: datetime) -> str:
     if now.timestamp() > signing.b62_decode(expires):
         raise signing.SignatureExpired
     return public_id
+
+
+@lru_cache(maxsize=1)
+def _signer(key: str) -> signing.Signer:
+    """Making one takes as long as signing with it, and a sweep signs a link for every order."""
+    return signing.Signer(key=key, salt=_SALT, sep=".")

@@ -6,6 +6,7 @@ one JSON array is several times quicker, which is most of a sweep's speed.
 
 from collections.abc import Sequence
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import orjson
@@ -86,14 +87,13 @@ def _follow_links(rows: Sequence[Model]) -> None:
 
 
 def _changed(rows: Sequence[Model], names: Sequence[str]) -> Sequence[str]:
-    pairs = [(row.__dict__, row.__dict__[STORED]) for row in rows if STORED in row.__dict__]
-    if len(pairs) < len(rows):
-        return names
+    current, stored = [row.__dict__ for row in rows], [row.__dict__[STORED] for row in rows]
     # A list or dict may have been changed in place, which comparing it with itself would not show.
     return [
         name
         for name in names
-        if isinstance(pairs[0][0][name], list | dict) or any(now[name] != stored[name] for now, stored in pairs)
+        if isinstance(current[0][name], list | dict)
+        or list(map(itemgetter(name), current)) != list(map(itemgetter(name), stored))
     ]
 
 

@@ -20,13 +20,8 @@ def succeed(work: Work, job: Job) -> None:
         order.paid_at = work.now
         owe_keys(work, order, job.lines)
     total = work.rules.show_money(order.total, order.currency)
-    how = (
-        f"paid with {attempt.method}"
-        if attempt.charge
-        else "nothing to pay"
-        if order.paid_at
-        else "to be paid by transfer"
-    )
+    without_charge = "nothing to pay" if order.paid_at else "to be paid by transfer"
+    how = f"paid with {attempt.method}" if attempt.charge else without_charge
     work.news.event(
         "order.placed",
         order.about,

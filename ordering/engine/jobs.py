@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from notifications.common.related import attach, grouped
@@ -23,10 +23,10 @@ class Job:
     lines: list[OrderLine]
     mode: Mode = Mode.SEND
     is_check: bool = False  # This round is one of the scheduled look-ups.
+    order: Order = field(init=False)
 
-    @property
-    def order(self) -> Order:
-        return self.attempt.order
+    def __post_init__(self) -> None:
+        self.order = self.attempt.order
 
     @property
     def charge(self) -> Charge:

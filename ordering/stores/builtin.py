@@ -19,6 +19,7 @@ class BuiltInStore:
 
     def __init__(self, lines: Iterable[OrderLine]) -> None:
         self._product_ids = {line.product_id for line in lines if line.product_id}
+        self._units: dict[tuple[tuple[int | None, int], ...], Counter[Product]] = {}
 
     @cached_property
     def _parts(self) -> dict[int, list[BundleItem]]:
@@ -48,11 +49,14 @@ class BuiltInStore:
         return [(part.product, part.quantity) for part in self._parts.get(product.pk, ())] or [(product, 1)]
 
     def units(self, lines: Sequence[OrderLine]) -> Counter[Product]:
-        units: Counter[Product] = Counter()
-        for line in lines:
-            for product, quantity in self.contents(line.product) if line.product else ():
-                units[product] += quantity * line.quantity
-        return units
+        """Worked out once for all the orders of a batch that hold the same goods."""
+        goods = tuple((line.product_id, line.quantity) for line in lines)
+        if goods not in self._units:
+            units = self._units[goods] = Counter()
+            for line in lines:
+                for product, quantity in self.contents(line.product) if line.product else ():
+                    units[product] += quantity * line.quantity
+        return self._units[goods]
 
     def refusal(self, order: Order, lines: Sequence[OrderLine]) -> Quote | None:
         """What our own records rule out, whichever store the order goes to."""
