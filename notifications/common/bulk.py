@@ -87,6 +87,8 @@ def _follow_links(rows: Sequence[Model]) -> None:
 
 
 def _changed(rows: Sequence[Model], names: Sequence[str]) -> Sequence[str]:
+    if any(STORED not in row.__dict__ for row in rows):
+        return names
     current, stored = [row.__dict__ for row in rows], [row.__dict__[STORED] for row in rows]
     # A list or dict may have been changed in place, which comparing it with itself would not show.
     return [
