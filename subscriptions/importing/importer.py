@@ -19,6 +19,7 @@ from subscriptions.importing.rows import Row
 from subscriptions.importing.source import Group, Source
 from subscriptions.importing.table import Progress
 from subscriptions.importing.timing import Timing
+from subscriptions.importing.write_behind import WriteBehind, writing_behind
 from subscriptions.models import Address, CancelCause, Customer, Kind, Product, Status, Subscription, SubscriptionItem
 from subscriptions.rulebook import Rulebook
 from subscriptions.services import checks
@@ -39,16 +40,17 @@ def import_source(
 ) -> Report:
     """`on_rows` hears how many more rows are done. A fault of the whole file is raised; those of rows are reported."""
     try:
-        with transaction.atomic():
+        with transaction.atomic(), writing_behind() as writer:
             # Imports take turns, so each sees every id that the one before it added.
             with connection.cursor() as cursor:
                 cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_LOCK])
-            importer = _Importer(source, dry_run, actor, now)
+            importer = _Importer(source, writer, dry_run, actor, now)
             groups = source.groups(importer.rules.calendar)
             for batch in _batches(groups):
                 importer.add(batch)
                 on_rows(sum(len(group.rows) for group in batch))
             report = importer.finish()
+            writer.wait()
             transaction.set_rollback(not report.is_saved)
     except IntegrityError as error:
         raise Refused("Someone added one of these customers, products or ids meanwhile: import it again.") from error
@@ -61,9 +63,11 @@ def _batches(groups: Iterator[Group]) -> Iterator[list[Group]]:
 
 
 class _Importer:
-    def __init__(self, source: Source, dry_run: bool, actor: str, now: datetime) -> None:
+    def __init__(self, source: Source, writer: WriteBehind, dry_run: bool, actor: str, now: datetime) -> None:
         self.source, self.dry_run, self.actor, self.now = source, dry_run, actor, now
-        self.rules = Rulebook()
+        self.rules, self.writer = Rulebook(), writer
+        self.unwritten: Work | None = None
+        self.last_emails: set[str] = set()
         self.catalogue = Catalogue(source.format.store)
         self.timing = Timing(source.choices, source.format.next_date_field)
         today = self.rules.calendar.day_of(now)
@@ -79,8 +83,13 @@ class _Importer:
         work = Work(now=self.now, actor=self.actor)
         work.rules = self.rules
         entries = [group.entry for group in batch if group.entry]
+        self._hold_last_batch()
+        emails = {entry.email for entry in entries}
+        if emails & self.last_emails:
+            self.writer.send()  # The look-ups must find these customers.
         owners, people = _owners_by_id(entries), People(work, entries)
         self.catalogue.look_up(entries)
+        self.writer.send()
         for group in batch:
             entry, row = group.entry, group.rows[0]
             if entry and entry.reference in owners:
@@ -95,11 +104,18 @@ class _Importer:
             is_bad = group.is_bad
             self.report.bad += is_bad
             self.report.problems += [p for each in group.rows for p in each.problems if not (is_bad and p.is_warning)]
-        if self.is_writing:
-            work.flush()
-            work.news.save()
+        self.unwritten, self.last_emails = work, emails
+
+    def _hold_last_batch(self) -> None:
+        work, self.unwritten = self.unwritten, None
+        if work and self.is_writing:
+            with self.writer.holding_inserts():
+                work.flush()
+                work.news.save()
 
     def finish(self) -> Report:
+        self._hold_last_batch()
+        self.writer.send()
         report, source, moved = self.report, self.source, self.timing.moved
         report.is_saved, report.new_customers = self.is_writing, len(self.new_emails)
         report.problems.sort(key=lambda problem: (problem.is_warning, problem.row))
