@@ -38,7 +38,7 @@ def is_seeded() -> bool:
     return Event.objects.filter(type="store.updated", actor="demo").exists()
 
 
-def seed_demo(*, now: datetime, subscribers: int = 250, on_day: Callable[[], object] = lambda: None) -> None:
+def seed_demo(*, now: datetime, subscribers: int = 200, on_day: Callable[[], object] = lambda: None) -> None:
     """The latest ordering time is left unswept, so that a newcomer sees beat place its orders."""
     calendar = StoreConfiguration.load().calendar
     latest = calendar.days_after(now, 0 if calendar.days_after(now, 0) <= now else -1)

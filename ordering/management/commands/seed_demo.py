@@ -2,6 +2,7 @@ from typing import Any
 
 from django.conf import settings
 from django.core.management import BaseCommand, CommandError, call_command
+from django.db import connection
 from django.utils import timezone
 from tqdm import tqdm
 
@@ -24,6 +25,9 @@ class Command(BaseCommand):
         if Product.objects.exists():
             # An earlier start was interrupted half way.
             call_command("flush", interactive=False, verbosity=0)
+        with connection.cursor() as cursor:
+            # Thousands of small commits need not each wait for the disk: a seed that is cut short starts again.
+            cursor.execute("SET synchronous_commit = off")
         self.stdout.write(f"Living through {HISTORY_DAYS} days of a made-up shop…")
         self.stdout.flush()
         with tqdm(total=HISTORY_DAYS, unit=" days", disable=None, leave=False) as progress:
