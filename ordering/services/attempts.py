@@ -21,6 +21,7 @@ from payments.models import PaymentMethod
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.planning import is_past_end
 from subscriptions.rulebook import Rulebook
+from subscriptions.services.checks import check_own_method
 from subscriptions.services.dates import is_repeat, next_delivery
 from subscriptions.services.status import IN_FLIGHT, refuse_in_flight, refuse_licence
 from subscriptions.work import Work, working
@@ -99,8 +100,7 @@ def pay_order(
         order = lock_order(work, order)
         check_can_pay(order, work.rules, now=now)
         method = PaymentMethod.objects.get(pk=method.pk)
-        if method.wallet_id != order.customer.wallet_id:
-            raise Refused(_("This payment method belongs to another customer."), field="payment_method")
+        check_own_method(method, order.customer)
         job = new_job(work, _as_it_stands(work, order), Trigger.PAY_LINK)
         job.attempt.method, job.attempt.keeps_method, job.attempt.return_url = method, keep_method, return_url
         start_jobs(work, [job])

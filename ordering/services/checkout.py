@@ -19,6 +19,7 @@ from payments.gateways.base import SavedMethod
 from payments.models import PaymentMethod
 from payments.services.methods import save_method
 from subscriptions.models import Customer, Market
+from subscriptions.services.checks import check_own_method
 from subscriptions.services.creation import NO_GUESTS
 from subscriptions.services.customers import create_customer, edit_customer, refuse_erased
 from subscriptions.work import Work, working
@@ -93,8 +94,7 @@ def check_shipping_method(code: str, market: Market) -> None:
 
 
 def check_method(method: PaymentMethod | None, customer: Customer) -> None:
-    if method and method.wallet_id != customer.wallet_id:
-        raise Refused("This payment method belongs to another customer.", field="payment_method")
+    check_own_method(method, customer)
     if method and method.removed_at:
         raise Refused("This payment method was deleted.", field="payment_method")
 

@@ -6,7 +6,8 @@ from django.utils.translation import gettext as _
 
 from notifications.common.errors import Refused
 from payments import money
-from subscriptions.models import Subscription
+from payments.models import PaymentMethod
+from subscriptions.models import Customer, Subscription
 from subscriptions.models.catalogue import MOST_UNITS
 from subscriptions.models.subscriptions import Item
 
@@ -16,8 +17,7 @@ LAST_YEAR = 2999
 
 def check_subscription(subscription: Subscription) -> None:
     customer, method = subscription.customer, subscription.payment_method
-    if method and method.wallet_id != customer.wallet_id:
-        raise Refused(_("This payment method belongs to another customer."), field="payment_method")
+    check_own_method(method, customer)
     for field in ("shipping_address", "billing_address"):
         if (address := getattr(subscription, field)) and address.customer_id != customer.pk:
             raise Refused(_("This address belongs to another customer."), field=field)
@@ -31,6 +31,11 @@ def check_subscription(subscription: Subscription) -> None:
         raise Refused(_("A licence's term is counted in days, weeks, months or years."), field="interval")
     if subscription.is_licence and not subscription.place_target_order:
         raise Refused(_("A licence's renewal orders cannot wait as drafts."), field="place_target_order")
+
+
+def check_own_method(method: PaymentMethod | None, customer: Customer) -> None:
+    if method and method.wallet_id != customer.wallet_id:
+        raise Refused(_("This payment method belongs to another customer."), field="payment_method")
 
 
 def check_renews_unattended(subscription: Subscription) -> None:
