@@ -19,6 +19,7 @@ PREFIX = "standing_order_test_"
 TEMPLATE_PREFIX = "standing_order_template_"
 TEMPLATE_LOCK = 0x50_7E57
 ABANDONED_AFTER_SECONDS = 3600
+TEMPLATES_KEPT = 12  # Branches with other migrations share the server.
 
 
 def url_of(name):
@@ -54,9 +55,10 @@ def connect(name):
 
 def _template(server):
     template = TEMPLATE_PREFIX + _fingerprint()
-    existing = [name for (name,) in server.execute("SELECT datname FROM pg_database")]
+    existing = [name for (name,) in server.execute("SELECT datname FROM pg_database ORDER BY oid")]
     if template not in existing:
-        for name in filter(_is_left_over, existing):
+        templates = [name for name in existing if name.startswith(TEMPLATE_PREFIX)]
+        for name in [*filter(_is_left_over, existing), *templates[:-TEMPLATES_KEPT]]:
             server.execute(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
         draft = f"{TEMPLATE_PREFIX}draft"
         server.execute(f"CREATE DATABASE {draft} TEMPLATE template0")
@@ -71,7 +73,7 @@ def _template(server):
 def _is_left_over(name):
     if name.startswith(PREFIX):
         return int(name.removeprefix(PREFIX).split("_")[0]) < time.time() - ABANDONED_AFTER_SECONDS
-    return name.startswith(TEMPLATE_PREFIX)
+    return name == f"{TEMPLATE_PREFIX}draft"
 
 
 def _fingerprint():
