@@ -38,6 +38,24 @@ class ChargeAnswer(Answer):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class ListedCharge:
+    """A charge in the gateway's own list."""
+
+    reference: str  # As it was sent in `ChargeRequest`. Anything, or empty, for one that is not ours.
+    key: str = ""  # The idempotency key, where the gateway keeps it.
+    answer: ChargeAnswer  # As it stands, with `remote_id`. Unless it failed, with `amount`.
+    currency: str = ""
+    token: str = ""
+    created_at: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ChargePage(Answer):
+    charges: tuple[ListedCharge, ...] = ()
+    next_cursor: str = ""  # Empty on the last page.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class RefundRequest:
     key: str  # Sent again until the answer is definite, so it must never refund twice.
     charge: ChargeRequest
@@ -137,6 +155,10 @@ class Gateway(Connector):
     @abstractmethod
     def look_up(self, request: ChargeRequest) -> ChargeAnswer:
         """The charge as it stands, or NOT_FOUND. It never moves money. FAILED means that the charge failed."""
+
+    def list_charges(self, since: datetime, cursor: str = "") -> ChargePage:
+        """One page of the charges made since then, in any order, with DONE. NOT_FOUND if the gateway has no list."""
+        return ChargePage(outcome=Outcome.NOT_FOUND)
 
     @abstractmethod
     def capture(self, request: ChargeRequest) -> ChargeAnswer:
