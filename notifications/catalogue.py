@@ -25,6 +25,10 @@ EVENT_TYPES = {
     "order.created": "An order was made.",
     "order.updated": "An order was edited.",
     "order.placed": "The store accepted the order.",
+    "order.adopted": (
+        "An order that was paid or placed after a backup was found at the gateway or store. "
+        "It may have shipped already."
+    ),
     "order.paid": "Its payment was collected.",
     "order.failed": "An attempt failed.",
     "order.deferred": "The attempt was put off until later.",

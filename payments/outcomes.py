@@ -57,5 +57,5 @@ class Answer:
     message: str = ""  # For staff, never for customers. It must hold no credential.
     wait: timedelta | None = None  # With THROTTLED, or the card network's advice after a decline.
     unreachable: bool = False  # With FAILED: the request never left, so it says nothing about earlier ones.
-    # With FAILED or MISCONFIGURED: the gateway has no such token or customer, which a wrong key also brings about.
+    # The gateway has no such token or customer, which a wrong key also brings about. A look-up is then UNKNOWN.
     unknown_token: bool = False

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from functools import wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
-from payments.gateways.base import ChargeAnswer, Gateway
+from payments.gateways.base import ChargeAnswer, Gateway, RefundRequest
 from payments.http import MALFORMED, unreadable
 from payments.outcomes import Answer, Cause, Outcome
 
@@ -57,6 +57,25 @@ def undecided(message: str) -> Answered:
 
 def misconfigured(message: str, *, code: str = "") -> Answered:
     return Answered(Answer(outcome=Outcome.MISCONFIGURED, code=code, message=message))
+
+
+def unknown_token(message: str, *, code: str = "", outcome: Outcome = Outcome.FAILED) -> Answered:
+    cause = Cause.CARD_ERROR if outcome is Outcome.FAILED else None
+    return Answered(Answer(outcome=outcome, cause=cause, code=code, message=message, unknown_token=True))
+
+
+def unknown_payment(label: str, request: RefundRequest) -> Answered:
+    """Another account says the same, of a payment that the right one may have refunded already."""
+    message = f"{label} does not know this payment. Is this the right account?"
+    return undecided(message) if request.is_repeat else failure(Cause.TECHNICAL, message)
+
+
+def read_listed(read: Callable[[], ChargeAnswer], remote_id: str) -> ChargeAnswer:
+    """A list also holds other people's charges, and one that cannot be read must not hide the rest."""
+    try:
+        return read()
+    except MALFORMED:
+        return ChargeAnswer(outcome=Outcome.UNKNOWN, remote_id=remote_id, message="This charge could not be read.")
 
 
 def after_capture(state: ChargeAnswer) -> ChargeAnswer:

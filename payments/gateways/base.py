@@ -43,7 +43,7 @@ class ListedCharge:
 
     reference: str  # As it was sent in `ChargeRequest`. Anything, or empty, for one that is not ours.
     key: str = ""  # The idempotency key, where the gateway keeps it.
-    answer: ChargeAnswer  # As it stands, with `remote_id`. Unless it failed, with `amount`.
+    answer: ChargeAnswer  # As it stands, with `remote_id`. Unless it failed, with `amount`. UNKNOWN if unreadable.
     currency: str = ""
     token: str = ""
     created_at: datetime | None = None
@@ -62,6 +62,7 @@ class RefundRequest:
     amount: Decimal
     created_at: datetime
     remote_id: str = ""  # The gateway's id for the refund, once known.
+    is_repeat: bool = True  # It may have been sent before, so "no such payment" does not show that it failed.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -3,11 +3,13 @@
 import json
 import uuid
 from collections.abc import Mapping
-from datetime import timedelta
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from http import HTTPStatus
 from typing import Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, urlencode, urlsplit
 
 import urllib3
 from django.conf import settings
@@ -26,14 +28,19 @@ from payments.gateways.answers import (
     answers_with,
     failure,
     misconfigured,
+    read_listed,
     undecided,
+    unknown_payment,
+    unknown_token,
 )
 from payments.gateways.base import (
     ChargeAnswer,
     ChargebackNotice,
     ChargeNotice,
+    ChargePage,
     ChargeRequest,
     Gateway,
+    ListedCharge,
     MethodNotice,
     Notice,
     RefundNotice,
@@ -54,6 +61,8 @@ _CHARGE_OUTCOMES = {
 }
 _OUTCOMES = {"done": Outcome.DONE, "pending": Outcome.PENDING, "failed": Outcome.FAILED}
 _CAUSES = {cause.value: cause for cause in (*PAYMENT_CAUSES, Cause.TECHNICAL)}
+_NO_SUCH_PATH = (HTTPStatus.NOT_FOUND, HTTPStatus.METHOD_NOT_ALLOWED)
+_TOKEN_CODES = {"unknown_token": Outcome.FAILED, "wrong_mode": Outcome.MISCONFIGURED}
 
 
 class ExternalGateway(Gateway):
@@ -88,9 +97,14 @@ class ExternalGateway(Gateway):
             body["customer"] = request.customer
         if request.return_url:
             body["return_url"] = absolute(request.return_url)
-        status, reply = self._send("/charges", request.key, body)
-        if status in (HTTPStatus.NOT_FOUND, HTTPStatus.METHOD_NOT_ALLOWED):
+        status, reply = self._exchange("/charges", request.key, body)
+        if reply and (code := _text(reply, "code")) in _TOKEN_CODES and reply.get("status") in (None, "declined"):
+            message = _text(reply, "message") or "The gateway does not know this token."
+            raise unknown_token(message, code=code, outcome=_TOKEN_CODES[code])
+        if status in _NO_SUCH_PATH:
             raise misconfigured(f"EXTERNAL_GATEWAY_URL has no /charges (HTTP {status}).")
+        if reply is None:
+            raise _not_the_gateway(status)
         if status == HTTPStatus.CONFLICT:
             raise undecided("The gateway is still working on this charge.")
         if status >= HTTPStatus.BAD_REQUEST and reply.get("status") != "declined":
@@ -100,9 +114,31 @@ class ExternalGateway(Gateway):
     @answers_with(ChargeAnswer)
     def look_up(self, request: ChargeRequest) -> ChargeAnswer:
         status, reply = self._send(_path(request))
-        if status == HTTPStatus.NOT_FOUND:
-            return ChargeAnswer(outcome=Outcome.NOT_FOUND)
-        return _charge_answer(reply)
+        if status != HTTPStatus.NOT_FOUND:
+            return _charge_answer(reply)
+        if request.remote_id:
+            raise undecided(f"The gateway does not know the payment {request.remote_id}. Is this the right account?")
+        return ChargeAnswer(outcome=Outcome.NOT_FOUND)
+
+    @answers_with(ChargePage)
+    def list_charges(self, since: datetime, cursor: str = "") -> ChargePage:
+        query = {"since": f"{since.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}", **({"after": cursor} if cursor else {})}
+        path = f"/charges?{urlencode(query)}"
+        status, reply = self._exchange(path)
+        if status in _NO_SUCH_PATH and reply is None:
+            # A proxy's page, or a web framework's for a route that the bridge lacks. Only then does a look-up work.
+            if (connection := self.check_connection()).outcome is not Outcome.DONE:
+                raise undecided(connection.message)
+            status, reply = self._exchange(path)
+        if status in _NO_SUCH_PATH and not cursor:
+            return ChargePage(outcome=Outcome.NOT_FOUND)
+        if status >= HTTPStatus.BAD_REQUEST or reply is None or not isinstance(reply["charges"], list):
+            raise undecided(f"The gateway's list of charges could not be read (HTTP {status}).")
+        charges = tuple(map(_listed, reply["charges"]))
+        last_id = charges[-1].answer.remote_id if charges else ""
+        if charges and last_id in ("", cursor):
+            raise undecided("The gateway's list does not go on: each charge needs an id, and `after` must be obeyed.")
+        return ChargePage(outcome=Outcome.DONE, charges=charges, next_cursor=last_id)
 
     @answers_with(ChargeAnswer)
     def capture(self, request: ChargeRequest) -> ChargeAnswer:
@@ -116,7 +152,12 @@ class ExternalGateway(Gateway):
     def refund(self, request: RefundRequest) -> Answer:
         amount = money.to_minor(request.amount, request.charge.currency)
         status, reply = self._send(f"{_path(request.charge)}/refund", request.key, {"amount": amount})
+        if status in _NO_SUCH_PATH:
+            raise unknown_payment("The gateway", request)
         if status >= HTTPStatus.BAD_REQUEST:
+            # The refusal is the gateway's own only if whoever gave it also knows the payment.
+            if request.is_repeat and not (state := self.look_up(request.charge)).remote_id:
+                raise undecided(state.message or f"Refused with HTTP {status}, but maybe not by the gateway.")
             raise _refusal(status, reply)
         if reply["status"] not in _CHARGE_OUTCOMES:
             return http.unreadable(self.label)
@@ -133,7 +174,9 @@ class ExternalGateway(Gateway):
     @answers_with(SetupAnswer)
     def finish_setup(self, request: SetupRequest, params: Mapping[str, str]) -> SetupAnswer:
         status, reply = self._send(f"/tokens/{request.key}")
-        if status >= HTTPStatus.BAD_REQUEST or reply["status"] == "failed":
+        if status >= HTTPStatus.BAD_REQUEST and reply.get("status") != "failed":
+            raise undecided(f"The gateway could not say whether the card was saved (HTTP {status}).")
+        if reply["status"] == "failed":
             raise failure(Cause.CARD_ERROR, _text(reply, "message") or "The card was not saved.")
         outcome = _OUTCOMES[reply["status"]]
         return SetupAnswer(outcome=outcome, method=_method(reply["method"]) if outcome is Outcome.DONE else None)
@@ -150,7 +193,15 @@ class ExternalGateway(Gateway):
         return self.look_up(request) if status >= HTTPStatus.BAD_REQUEST else _charge_answer(reply)
 
     def _send(self, path: str, key: str = "", body: dict[str, Any] | None = None) -> tuple[int, dict[str, Any]]:
-        """POST if there is a key, else GET."""
+        status, reply = self._exchange(path, key, body)
+        if reply is None:
+            raise _not_the_gateway(status)
+        return status, reply
+
+    def _exchange(
+        self, path: str, key: str = "", body: dict[str, Any] | None = None
+    ) -> tuple[int, dict[str, Any] | None]:
+        """POST if there is a key, else GET. The reply is None unless it is a JSON object or empty."""
         data = json.dumps(body) if key else ""
         headers = signed_headers(key or str(uuid.uuid4()), data, settings.EXTERNAL_GATEWAY_SECRET)
         if key:
@@ -169,9 +220,10 @@ class ExternalGateway(Gateway):
         if answer := http.answer_for_status(self.label, response.status, response.headers):
             raise Answered(answer)
         try:
-            return response.status, dict(json.loads(response.data))
+            reply = json.loads(response.data.strip() or "{}")
         except MALFORMED:
-            return response.status, {}
+            reply = None
+        return response.status, reply if isinstance(reply, dict) else None
 
     @cached_property
     def _pool(self) -> urllib3.HTTPConnectionPool:
@@ -196,6 +248,12 @@ def _web_address(url: str) -> str:
     if urlsplit(url).scheme not in ("http", "https"):
         raise ValueError("Not a web address.")
     return url
+
+
+def _not_the_gateway(status: int) -> Answered:
+    return undecided(
+        f"The reply (HTTP {status}) is not a JSON object, so it may be a proxy's page and not the gateway's answer."
+    )
 
 
 def _refusal(status: int, reply: Mapping[str, Any]) -> Answered:
@@ -224,6 +282,27 @@ def _charge_answer(charge: Mapping[str, Any]) -> ChargeAnswer:
         remote_id=remote_id,
         amount=money.from_minor(charge["amount"], currency),
         refunded=money.from_minor(charge.get("refunded") or 0, currency),
+    )
+
+
+def _listed(charge: Mapping[str, Any]) -> ListedCharge:
+    currency, created_at = _text(charge, "currency").upper(), None
+
+    def read() -> ChargeAnswer:
+        answer = _charge_answer(charge)
+        if answer.outcome is Outcome.ACTION_REQUIRED:
+            return replace(answer, amount=money.from_minor(charge["amount"], currency))
+        return answer
+
+    with suppress(ValueError):
+        created_at = datetime.fromisoformat(_text(charge, "created_at"))
+    return ListedCharge(
+        reference=_text(charge, "reference"),
+        key=_text(charge, "key"),
+        answer=read_listed(read, _text(charge, "id")),
+        currency=currency,
+        token=_text(charge, "token"),
+        created_at=created_at if created_at and created_at.tzinfo else None,
     )
 
 

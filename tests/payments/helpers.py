@@ -1,4 +1,5 @@
 import uuid
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -22,6 +23,11 @@ def on(*names):
 def charge_request(**values):
     defaults = {"amount": PRICE, "currency": "USD", "capture": True, "token": "tok_1", "created_at": timezone.now()}
     return ChargeRequest(key=str(uuid.uuid4()), **{"reference": "1001-1", "customer": "cus_1", **defaults, **values})
+
+
+def charged(gateway, **values):
+    request = charge_request(**values)
+    return replace(request, remote_id=gateway.charge(request).remote_id)
 
 
 def refund_request(charge, amount="10.00"):

@@ -7,14 +7,9 @@ import pytest
 
 from payments.gateways import get_gateway
 from payments.outcomes import PAYMENT_CAUSES, Cause, Outcome
-from tests.payments.helpers import EVERY, PRICE, REMOTE, charge_request, in_the_end, on, refund_request
+from tests.payments.helpers import EVERY, PRICE, REMOTE, charge_request, charged, in_the_end, on, refund_request
 
 CAN_LOOK_UP = ("sandbox", "external", "stripe", "braintree")
-
-
-def charged(gateway, **values):
-    request = charge_request(**values)
-    return replace(request, remote_id=gateway.charge(request).remote_id)
 
 
 def ledger(fake):
@@ -48,9 +43,11 @@ def test_a_fault_at_the_bank_is_technical_and_definite(fake, gateway):
     assert (answer.outcome, answer.cause, answer.unreachable) == (Outcome.FAILED, Cause.TECHNICAL, False)
 
 
-@on("stripe", "braintree", "adyen")
+@on(*REMOTE)
 def test_a_token_that_the_gateway_has_deleted_is_a_card_error(fake, gateway):
-    assert gateway.charge(charge_request(token="tok_deleted")).cause is Cause.CARD_ERROR
+    answer = gateway.charge(charge_request(token="tok_deleted"))
+    assert (answer.outcome, answer.cause, answer.unknown_token) == (Outcome.FAILED, Cause.CARD_ERROR, True)
+    assert not gateway.charge(charge_request(token="tok_card_error")).unknown_token
 
 
 @on(*EVERY)

@@ -24,7 +24,15 @@ from payments.gateways.adyen.reading import (
     read_payment,
     read_token_event,
 )
-from payments.gateways.answers import Answered, answers_with, failure, misconfigured, undecided
+from payments.gateways.answers import (
+    Answered,
+    answers_with,
+    failure,
+    misconfigured,
+    undecided,
+    unknown_payment,
+    unknown_token,
+)
 from payments.gateways.base import (
     ChargeAnswer,
     ChargeRequest,
@@ -43,7 +51,7 @@ from payments.outcomes import Answer, Cause, Outcome
 # A customer who has not come back from their bank by now never will, and no webhook says so.
 ABANDONED_AFTER = timedelta(days=1)
 _AWAITING_WEBHOOK = "Adyen has the request, and reports its result by webhook."
-_STILL_RUNNING, _UNKNOWN_TOKEN = "704", "800"
+_STILL_RUNNING, _UNKNOWN_PAYMENT, _UNKNOWN_TOKEN = "704", "167", ("800", "803")
 # Adyen offers a 3-D Secure redirect only to a request that describes a browser. A request must be the same each time
 # it is sent, so this one is fixed. Adyen's own page then meets the real browser.
 _ANY_BROWSER = {
@@ -129,7 +137,12 @@ class AdyenGateway(Gateway):
             amount = _amount(replace(request.charge, amount=request.amount))
             body = {"reference": keyed_reference("refund", request.key), "amount": amount}
             method, payment_id = self._sdk.modifications_api.refund_captured_payment, request.charge.remote_id
-            remote_id = self._post(method, body, quote(payment_id, safe=""), key=request.key)["pspReference"]
+            try:
+                remote_id = self._post(method, body, quote(payment_id, safe=""), key=request.key)["pspReference"]
+            except Answered as early:
+                if early.answer.code == _UNKNOWN_PAYMENT:
+                    raise unknown_payment(self.label, request) from None
+                raise
         return Answer(outcome=Outcome.PENDING, remote_id=remote_id, message=_AWAITING_WEBHOOK)
 
     @answers_with(SetupAnswer)
@@ -157,7 +170,8 @@ class AdyenGateway(Gateway):
             return SetupAnswer(outcome=Outcome.DONE, method=saved[0])
         if result := params.get("sessionResult"):
             query = {"sessionResult": quote(result, safe="")}
-            session = self._send(self._sdk.payments_api.get_result_of_payment_session, request.remote_id, query=query)
+            method = self._sdk.payments_api.get_result_of_payment_session
+            session = self._send(method, request.remote_id, query=query, refusal_is_final=False)
             if session["status"] in ("canceled", "expired", "refused"):
                 raise failure(Cause.CARD_ERROR, f"Adyen's page ended as “{session['status']}”.")
         return SetupAnswer(outcome=Outcome.PENDING)
@@ -200,7 +214,8 @@ class AdyenGateway(Gateway):
     def _saved_methods(self, shopper: str) -> list[SavedMethod]:
         names = {"shopperReference": shopper, "merchantAccount": settings.ADYEN_MERCHANT_ACCOUNT}
         query = {name: quote(value, safe="") for name, value in names.items()}  # The SDK does not.
-        reply = self._send(self._sdk.recurring_api.get_tokens_for_stored_payment_details, query=query)
+        method = self._sdk.recurring_api.get_tokens_for_stored_payment_details
+        reply = self._send(method, query=query, refusal_is_final=False)
         return [read_method(stored, shopper) for stored in reply.get("storedPaymentMethods", [])]
 
     def _require_live_key(self, created_at: datetime) -> None:
@@ -239,9 +254,12 @@ class AdyenGateway(Gateway):
         if answer := http.answer_for_status(self.label, error.status_code, error.headers):
             return Answered(answer)
         may_go_on = code == _STILL_RUNNING or error.status_code == HTTPStatus.CONFLICT
-        if may_go_on or error.headers.get("transient-error") == "true" or not code or not refusal_is_final:
+        is_a_verdict = code and body.get("errorType") and error.status_code != HTTPStatus.NOT_FOUND
+        if may_go_on or error.headers.get("transient-error") == "true" or not is_a_verdict or not refusal_is_final:
             return undecided(message)
-        return failure(Cause.CARD_ERROR if code == _UNKNOWN_TOKEN else Cause.TECHNICAL, message, code=code)
+        if code in _UNKNOWN_TOKEN:
+            return unknown_token(message, code=code)
+        return failure(Cause.TECHNICAL, message, code=code)
 
     @cached_property
     def _sdk(self) -> Any:

@@ -1,7 +1,7 @@
 import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 from urllib.parse import parse_qsl
@@ -21,9 +21,12 @@ from payments.gateways.answers import (
     failure,
     misconfigured,
     undecided,
+    unknown_payment,
+    unknown_token,
 )
 from payments.gateways.base import (
     ChargeAnswer,
+    ChargePage,
     ChargeRequest,
     Gateway,
     Notice,
@@ -32,6 +35,7 @@ from payments.gateways.base import (
     SetupRequest,
 )
 from payments.gateways.braintree.client import LABEL, connect, sorted_errors
+from payments.gateways.braintree.listing import list_sales
 from payments.gateways.braintree.reading import (
     UNITS,
     read_method,
@@ -52,9 +56,11 @@ GIVE_UP_AFTER = timedelta(minutes=25)
 _KEY_IN_USE = {"915232", "915233", "915234", "915235"}
 _KEYS_NOT_ALLOWED = "915231"
 _BAD_MERCHANT_ACCOUNT = {"91513", "91514"}
-_BAD_METHOD = {"91508", "91517", "91518", "91564", "91565", "91577"}
+_UNKNOWN_TOKEN = {"91510", "91518"}
+_BAD_METHOD = {"91508", "91517", "91564", "91565", "91577"}
 _NOT_SETTLED = {"91506", "91574"}
 _CUSTOMER_EXISTS = "91609"
+_LONGEST_ORDER_ID = 255
 
 
 class BraintreeGateway(Gateway):
@@ -102,11 +108,17 @@ class BraintreeGateway(Gateway):
         found = self._sdk.transaction.search(TransactionSearch.order_id == _order_id(request))
         sales = [read_sale(sale) for sale in found if sale.type == "sale"]
         if not sales:
+            self._require_token(request)
             return ChargeAnswer(outcome=Outcome.NOT_FOUND)
         best = min(
             sales, key=lambda sale: (sale.outcome is Outcome.FAILED, sale.cause is Cause.AUTHENTICATION_REQUIRED)
         )
         return _or_confirmation(request, best) if len(sales) == 1 else best
+
+    @answers_with(ChargePage)
+    @sorted_errors()
+    def list_charges(self, since: datetime, cursor: str = "") -> ChargePage:
+        return list_sales(self._sdk.transaction, datetime.fromisoformat(cursor) if cursor else since)
 
     @answers_with(ChargeAnswer)
     @sorted_errors()
@@ -133,7 +145,10 @@ class BraintreeGateway(Gateway):
         try:
             sale = transactions.find(request.charge.remote_id)
         except NotFoundError:
-            raise failure(Cause.TECHNICAL, "Braintree does not know this payment.") from None
+            # The SDK drops a 404's body, so only a search shows that it was Braintree's own.
+            if transactions.search(TransactionSearch.ids.in_list([request.charge.remote_id])).ids:
+                raise
+            raise unknown_payment(LABEL, request) from None
         # The sale lists its refunds at once, which a search may not. So no request key is needed, nor ever runs out.
         for credit in map(transactions.find, sale.refund_ids):
             if text(credit, "order_id") == order_id:
@@ -165,7 +180,7 @@ class BraintreeGateway(Gateway):
         with suppress(NotFoundError):
             return SetupAnswer(outcome=Outcome.DONE, method=read_method(self._sdk.payment_method.find(request.key)))
         if not params.get("nonce"):
-            raise failure(Cause.CARD_ERROR, "No card was entered.")
+            return self._unless_saved(request, "No card was entered.")
         result = self._sdk.payment_method.create(
             {
                 "customer_id": request.customer,
@@ -175,7 +190,7 @@ class BraintreeGateway(Gateway):
             }
         )
         if not result.is_success:
-            raise failure(Cause.CARD_ERROR, result.message)
+            return self._unless_saved(request, result.message)
         return SetupAnswer(outcome=Outcome.DONE, method=read_method(result.payment_method))
 
     @answers_with(SetupAnswer)
@@ -233,6 +248,21 @@ class BraintreeGateway(Gateway):
             raise undecided("Braintree has just taken a payment like this one.")
         return answer
 
+    def _require_token(self, request: ChargeRequest) -> None:
+        """Any other account's search is empty too. The one that we charged through holds the token."""
+        try:
+            self._sdk.payment_method.find(request.token)
+        except NotFoundError:
+            message = "Braintree knows neither this payment nor its token. Is this the right account?"
+            raise unknown_token(message, outcome=Outcome.UNKNOWN) from None
+
+    def _unless_saved(self, request: SetupRequest, message: str) -> SetupAnswer:
+        """The 404 for the card may have been a proxy's or another account's. The customer's own record is neither."""
+        for method in self._sdk.customer.find(request.customer).payment_methods:
+            if method.token == request.key:
+                return SetupAnswer(outcome=Outcome.DONE, method=read_method(method))
+        raise failure(Cause.CARD_ERROR, message)
+
     def _client_token(self, currency: str) -> str:
         return str(self._sdk.client_token.generate({"merchant_account_id": _account(currency)}))
 
@@ -249,7 +279,7 @@ def _account(currency: str) -> str:
 
 
 def _order_id(request: ChargeRequest) -> str:
-    return keyed_reference(request.reference, request.key)
+    return keyed_reference(request.reference, request.key, _LONGEST_ORDER_ID)
 
 
 def _age(request: ChargeRequest) -> timedelta:
@@ -280,5 +310,7 @@ def _refusal(result: Any) -> Answered:
         return misconfigured("This Braintree account has no request keys: unset BRAINTREE_REQUEST_KEYS.")
     if codes & _BAD_MERCHANT_ACCOUNT:
         return misconfigured(result.message)
+    if codes & _UNKNOWN_TOKEN:
+        return unknown_token(result.message, code=min(codes & _UNKNOWN_TOKEN))
     cause = Cause.CARD_ERROR if codes & _BAD_METHOD else Cause.TECHNICAL
     return failure(cause, result.message, code=min(codes, default=""))

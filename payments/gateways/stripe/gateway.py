@@ -1,6 +1,7 @@
 import json
+import re
 from collections.abc import Callable, Mapping
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from http import HTTPStatus
 from typing import Any
@@ -11,9 +12,20 @@ from django.conf import settings
 from payments import http
 from payments.addresses import absolute, with_query
 from payments.connectors import BadWebhookError, WebhookRequest, unset
-from payments.gateways.answers import Answered, after_capture, after_void, answers_with, failure, undecided
+from payments.gateways.answers import (
+    Answered,
+    after_capture,
+    after_void,
+    answers_with,
+    failure,
+    misconfigured,
+    undecided,
+    unknown_payment,
+    unknown_token,
+)
 from payments.gateways.base import (
     ChargeAnswer,
+    ChargePage,
     ChargeRequest,
     Gateway,
     Notice,
@@ -29,6 +41,7 @@ from payments.gateways.stripe.reading import (
     read_decline,
     read_event,
     read_intent,
+    read_listed_intent,
     read_method,
     read_refund,
 )
@@ -38,6 +51,10 @@ from payments.outcomes import Answer, Cause, Outcome
 stripe.enable_telemetry = False
 
 _CLOCK_MARGIN = timedelta(days=1)
+_ERROR_TYPES = ("api_error", "card_error", "invalid_request_error")
+_MISSING = "resource_missing"
+# Stripe has no code of its own for an object that is missing because it belongs to the other mode.
+_WRONG_MODE = re.compile(r"exists in (live|test) mode, but a (live|test) mode key", re.IGNORECASE)
 
 
 class StripeGateway(Gateway):
@@ -84,6 +101,16 @@ class StripeGateway(Gateway):
         intent = self._find_intent(request)
         return read_intent(intent) if intent else ChargeAnswer(outcome=Outcome.NOT_FOUND)
 
+    @answers_with(ChargePage)
+    def list_charges(self, since: datetime, cursor: str = "") -> ChargePage:
+        params = {"created": {"gte": int(since.timestamp())}, "expand": ["data.latest_charge"], "limit": 100}
+        page = self._read(self._api.payment_intents.list, params | ({"starting_after": cursor} if cursor else {}))
+        return ChargePage(
+            outcome=Outcome.DONE,
+            charges=tuple(map(read_listed_intent, page["data"])),
+            next_cursor=page["data"][-1]["id"] if page["has_more"] else "",
+        )
+
     @answers_with(ChargeAnswer)
     def capture(self, request: ChargeRequest) -> ChargeAnswer:
         return after_capture(self._change(request, self._api.payment_intents.capture))
@@ -99,7 +126,7 @@ class StripeGateway(Gateway):
             raise failure(Cause.TECHNICAL, "Stripe's id for this payment is not known.")
         target = {"payment_intent" if charge.remote_id.startswith("pi_") else "charge": charge.remote_id}
         # Stripe forgets a key after a day, but keeps the metadata.
-        refund = self._find_ours(self._api.refunds.list, target, request.key)
+        refund = self._find_ours(self._api.refunds.list, target, request.key, unknown_payment(self.label, request))
         if refund is None:
             amount = UNITS.to_minor(request.amount, charge.currency)
             params = {**target, "amount": amount, "metadata": {OUR_KEY: request.key}}
@@ -129,7 +156,7 @@ class StripeGateway(Gateway):
     @answers_with(SetupAnswer)
     def finish_setup(self, request: SetupRequest, params: Mapping[str, str]) -> SetupAnswer:
         expand = {"expand": ["setup_intent.payment_method"]}
-        session = self._insist(self._api.checkout.sessions.retrieve, request.remote_id, expand)
+        session = self._read(self._api.checkout.sessions.retrieve, request.remote_id, expand)
         intent = session.get("setup_intent") or {}
         if intent.get("status") == "succeeded":
             return SetupAnswer(outcome=Outcome.DONE, method=read_method(intent["payment_method"]))
@@ -149,23 +176,22 @@ class StripeGateway(Gateway):
 
     def _find_intent(self, request: ChargeRequest) -> Json | None:
         if request.remote_id:
-            reply = self._send(self._api.payment_intents.retrieve, request.remote_id, {"expand": ["latest_charge"]})
-            if "error" in reply:
-                raise undecided(f"Stripe does not know the payment {request.remote_id}. Is this the right account?")
-            return reply
+            missing = undecided(f"Stripe does not know the payment {request.remote_id}. Is this the right account?")
+            retrieve = self._api.payment_intents.retrieve
+            return self._read(retrieve, request.remote_id, {"expand": ["latest_charge"]}, if_missing=missing)
         if not request.customer:
             return None
         # A list, since a search can lag by an hour.
         since = int((request.created_at - _CLOCK_MARGIN).timestamp())
         params = {"customer": request.customer, "created": {"gte": since}, "expand": ["data.latest_charge"]}
-        return self._find_ours(self._api.payment_intents.list, params, request.key)
+        message = f"Stripe does not know the customer {request.customer}. Is this the right account?"
+        missing = unknown_token(message, code=_MISSING, outcome=Outcome.UNKNOWN)
+        return self._find_ours(self._api.payment_intents.list, params, request.key, missing)
 
-    def _find_ours(self, method: Callable[..., Any], params: Json, key: str) -> Json | None:
+    def _find_ours(self, method: Callable[..., Any], params: Json, key: str, if_missing: Answered) -> Json | None:
         after: Json = {}
         while True:
-            page = self._send(method, {**params, **after, "limit": 100})
-            if page.get("error", {}).get("code") == "resource_missing":
-                return None
+            page = self._read(method, {**params, **after, "limit": 100}, if_missing=if_missing)
             found: Json | None = next((item for item in page["data"] if our_key(item) == key), None)
             if found or not page["has_more"]:
                 return found
@@ -178,6 +204,15 @@ class StripeGateway(Gateway):
         # No key of ours: a payment can be captured or cancelled only once, and a key would replay a 500 for a day.
         reply = self._send(method, intent_id, {})
         return self.look_up(request) if "error" in reply else read_intent(reply)
+
+    def _read(self, method: Callable[..., Any], *args: object, if_missing: Answered | None = None) -> Json:
+        """A question that Stripe refuses says nothing about what was sent before it."""
+        reply = self._send(method, *args)
+        if (error := reply.get("error")) is None:
+            return reply
+        if (refusal := _refusal(error)).answer.outcome is Outcome.MISCONFIGURED:
+            raise refusal
+        raise if_missing if if_missing and error.get("code") == _MISSING else undecided(refusal.answer.message)
 
     def _insist(self, method: Callable[..., Any], *args: object, key: str = "") -> Json:
         reply = self._send(method, *args, key=key)
@@ -197,6 +232,8 @@ class StripeGateway(Gateway):
             if error.http_status == HTTPStatus.CONFLICT or isinstance(error, stripe.IdempotencyError):
                 raise undecided("Stripe already has a request under this key.") from None
             body: Any = error.json_body
+            if body["error"].get("type") not in _ERROR_TYPES:
+                raise undecided(f"The reply (HTTP {error.http_status}) is not Stripe's own.") from None
             return {"error": body["error"]}
 
     @cached_property
@@ -213,7 +250,11 @@ class StripeGateway(Gateway):
 def _refusal(error: Json) -> Answered:
     code, message = error.get("code") or "", error.get("message") or "Stripe refused the request."
     if code in ("account_invalid", "testmode_charges_only"):
-        return Answered(Answer(outcome=Outcome.MISCONFIGURED, code=code, message=message))
+        return misconfigured(message, code=code)
+    if code == "livemode_mismatch" or _WRONG_MODE.search(message):
+        return unknown_token(message, code=code, outcome=Outcome.MISCONFIGURED)
+    if code == _MISSING and error.get("param") in ("customer", "payment_method"):
+        return unknown_token(message, code=code)
     if error.get("param") in ("customer", "payment_method") or code.startswith("payment_method_"):
         return failure(Cause.CARD_ERROR, message, code=code)
     is_about_amount = error.get("param") in ("amount", "currency")

@@ -1,13 +1,17 @@
 """Stripe's objects and events, in our words."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
 from payments.expiry import card_expiry
+from payments.gateways.answers import read_listed
 from payments.gateways.base import (
     ChargeAnswer,
     ChargebackNotice,
     ChargeNotice,
+    ListedCharge,
     MethodNotice,
     Notice,
     RefundNotice,
@@ -84,6 +88,25 @@ def read_intent(intent: Json) -> ChargeAnswer:
         refunded=UNITS.from_minor(charge["amount_refunded"], intent["currency"])
         if (charge := _charge(intent))
         else None,
+    )
+
+
+def read_listed_intent(intent: Json) -> ListedCharge:
+    def read() -> ChargeAnswer:
+        answer = read_intent(intent)
+        if answer.outcome is Outcome.ACTION_REQUIRED:
+            return replace(answer, amount=UNITS.from_minor(intent["amount"], intent["currency"]))
+        return answer
+
+    # A declined intent lets go of its method, and keeps it in the error.
+    declined_method = (intent.get("last_payment_error") or {}).get("payment_method") or {}
+    return ListedCharge(
+        reference=intent.get("description") or "",
+        key=our_key(intent),
+        answer=read_listed(read, intent["id"]),
+        currency=(intent.get("currency") or "").upper(),
+        token=intent.get("payment_method") or declined_method.get("id") or "",
+        created_at=datetime.fromtimestamp(intent["created"], UTC) if intent.get("created") else None,
     )
 
 

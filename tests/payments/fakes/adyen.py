@@ -51,7 +51,7 @@ class FakeAdyen(FakeGateway):
         return refusal(status, "704" if status == 422 else "000")[1]
 
     def answer(self, request):
-        key = request.headers["Idempotency-Key"] or object()
+        key = (self.knows("") and request.headers["Idempotency-Key"]) or object()
         if key not in self.replies_by_key:
             body = json.loads(request.body) if request.body else dict(parse_qsl(request.query))
             self.replies_by_key[key] = self._route(request.path.split("/")[2:], body)
@@ -82,7 +82,7 @@ class FakeAdyen(FakeGateway):
 
     def _charge(self, body):
         token, amount = body["paymentMethod"]["storedPaymentMethodId"], body["amount"]
-        if "deleted" in token:
+        if not self.knows(token):
             return refusal(422, "800")
         options = {"capture": "additionalData" not in body, "customer_present": "browserInfo" in body}
         value = Decimal(amount["value"]) / 100

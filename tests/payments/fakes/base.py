@@ -3,6 +3,7 @@
 import json
 import threading
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from decimal import Decimal
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -10,6 +11,8 @@ from itertools import count
 from urllib.parse import urlsplit
 
 from payments.outcomes import PAYMENT_CAUSES
+
+PAGE_SIZE = 2
 
 
 @dataclass
@@ -21,6 +24,7 @@ class Payment:
     token: str = ""
     sent: dict = field(default_factory=dict)  # The request that made it.
     refunds: list = field(default_factory=list)
+    created_at: datetime = field(default_factory=lambda: datetime.now(UTC))
 
     @property
     def refunded(self):
@@ -48,6 +52,9 @@ class FakeGateway:
     def __init__(self):
         self.payments, self.requests, self.replies_by_key, self.cards = [], [], {}, {}
         self.decline = None  # Overrides the fields of the next declines.
+        self.proxy_status = None  # While set, a proxy answers every request with its own page.
+        self.is_other_account = False  # While set, our key opens an account with none of these tokens and payments.
+        self.is_wrong_mode = False  # The same, and a gateway that can say why does.
         self._fault, self._lock, self._serial = None, threading.Lock(), count(1)
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.fake, self._server.handle_error = self, lambda *_: None
@@ -72,8 +79,15 @@ class FakeGateway:
     def new_id(self, prefix=""):
         return f"{prefix}{next(self._serial):06}"
 
+    @property
+    def visible(self):
+        return [] if self.is_other_account or self.is_wrong_mode else self.payments
+
+    def knows(self, token):
+        return not (self.is_other_account or self.is_wrong_mode or "deleted" in token)
+
     def find(self, payment_id):
-        return next((payment for payment in self.payments if payment.id == payment_id), None)
+        return next((payment for payment in self.visible if payment.id == payment_id), None)
 
     def take(self, payment_id, amount, currency, token, sent, *, capture, customer_present=False):
         behaviour = behaviour_of(token)
@@ -105,6 +119,8 @@ class FakeGateway:
     def serve(self, request):
         with self._lock:
             self.requests.append(request)
+            if self.proxy_status:
+                return self.proxy_status, b"<html><h1>A proxy's page</h1></html>"
             fault = None
             if self._fault and (self._fault[1] or self.is_write(request)):
                 fault, self._fault = self._fault[0], None

@@ -1,12 +1,14 @@
 import base64
 import hashlib
 import hmac
+from datetime import UTC
 from decimal import Decimal
 from urllib.parse import urlencode
 
 from braintree.util.xml_util import XmlUtil
 
-from tests.payments.fakes.base import FakeGateway, behaviour_of
+from notifications.common.ids import as_uuid
+from tests.payments.fakes.base import PAGE_SIZE, FakeGateway, behaviour_of
 
 PUBLIC_KEY, PRIVATE_KEY = "made_up_public", "made_up_private"
 ACCOUNTS = {currency: f"shop_{currency}" for currency in ("USD", "JPY", "KWD", "HUF", "ISK")}
@@ -24,6 +26,10 @@ DECLINES = {
 def refusal(*codes, **more):
     errors = [{"code": code, "attribute": "base", "message": f"Error {code}."} for code in codes]
     return 422, {"api_error_response": {"errors": {"errors": errors}, "message": "Refused.", **more}}
+
+
+def made_at(payment):
+    return payment.created_at.astimezone(UTC).replace(tzinfo=None, microsecond=0)
 
 
 class FakeBraintree(FakeGateway):
@@ -69,7 +75,7 @@ class FakeBraintree(FakeGateway):
             case ["transactions"]:
                 return self._sell(params)
             case ["transactions", "advanced_search_ids"]:
-                return 200, {"search_results": {"page_size": 50, "ids": [p.id for p in self._search(params)]}}
+                return 200, {"search_results": {"page_size": PAGE_SIZE, "ids": [p.id for p in self._search(params)]}}
             case ["transactions", "advanced_search"]:
                 found = [self._show(payment) for payment in self._search(params)]
                 return 200, {"credit_card_transactions": {"transaction": found}}
@@ -84,13 +90,17 @@ class FakeBraintree(FakeGateway):
             case ["customers"]:
                 is_new, self.customers = params["id"] not in self.customers, self.customers | {params["id"]}
                 return (201, {"customer": params}) if is_new else refusal("91609")
+            case ["customers", name] if name in self.customers and self.knows(name):
+                cards = [card["credit_card"] for card in self.cards.values()]
+                theirs = [card for card in cards if card["customer_id"] == name]
+                return 200, {"customer": {"id": name, "credit_cards": theirs}}
             case ["payment_methods"]:
                 if params["payment_method_nonce"] != "a-new-card" or params["customer_id"] not in self.customers:
                     return refusal("93108")
                 self.cards[params["token"]] = self._card(params["token"], params["customer_id"])
                 return 201, self.cards[params["token"]]
-            case ["payment_methods", "any", token] if token in self.cards:
-                return 200, self.cards[token]
+            case ["payment_methods", "any", token] if self.knows(token) and (token in self.cards or not as_uuid(token)):
+                return 200, self.cards.get(token) or self._card(token)
             case ["payment_methods", _, "nonces"]:
                 return 201, {"payment_method_nonce": {"nonce": "unverified", "details": {"bin": "411111"}}}
         return 404, None
@@ -99,9 +109,9 @@ class FakeBraintree(FakeGateway):
         key, token = params.get("api_request_key"), params.get("payment_method_token", "")
         if key and not self.allows_keys:
             return refusal("915231")
-        if first := self.replies_by_key.get(key):
+        if self.visible and (first := self.replies_by_key.get(key)):
             return (200, {"transaction": self._show(first)}) if first.sent == params else refusal("915232")
-        if "deleted" in token:
+        if not self.knows(token):
             return refusal("91518")
         if not token and params["payment_method_nonce"] != "verified":
             token = "authentication_required"
@@ -125,17 +135,27 @@ class FakeBraintree(FakeGateway):
         return 200, {"transaction": self._show(payment)}
 
     def _search(self, params):
-        return [payment for payment in self.payments if payment.sent.get("order_id") == params["order_id"]["is"]]
+        found = self.visible
+        if "order_id" in params:
+            found = [payment for payment in found if payment.sent.get("order_id") == params["order_id"]["is"]]
+        if "ids" in params:
+            found = [payment for payment in found if payment.id in params["ids"]]
+        if made := params.get("created_at"):
+            found = [p for p in found if made["min"] <= made_at(p) <= made.get("max", made_at(p))]
+        return found
 
     def _credits(self):
-        return {refund.id: refund for payment in self.payments for refund in payment.refunds}
+        return {refund.id: refund for payment in self.visible for refund in payment.refunds}
 
     def _show(self, payment):
         paid = "settled" if payment.id in self.settled else "submitted_for_settlement"
         return {
             "id": payment.id,
             "type": "credit" if payment.id in self._credits() else "sale",
-            "status": STATUSES.get(payment.status, paid),
+            "status": paid if payment.status == "captured" else STATUSES.get(payment.status, payment.status),
+            "created_at": made_at(payment),
+            "currency_iso_code": payment.currency,
+            "credit_card": {"token": payment.token, "expired": False},
             "amount": str(payment.amount),
             "order_id": payment.sent.get("order_id"),
             "processor_response_code": DECLINES.get(behaviour_of(payment.token), "1000"),

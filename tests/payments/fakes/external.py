@@ -1,11 +1,12 @@
 import base64
 import json
 from datetime import UTC, datetime
+from urllib.parse import parse_qsl
 
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from payments import money
-from tests.payments.fakes.base import FakeGateway, behaviour_of
+from tests.payments.fakes.base import PAGE_SIZE, FakeGateway, behaviour_of
 
 SECRET = "whsec_" + base64.b64encode(b"the fake gateway's signing key").decode()
 OTHER_SECRET = "whsec_" + base64.b64encode(b"somebody else's signing key...").decode()
@@ -14,6 +15,7 @@ OTHER_SECRET = "whsec_" + base64.b64encode(b"somebody else's signing key...").de
 class FakeExternal(FakeGateway):
     name = "external"
     wrong_credentials = {"EXTERNAL_GATEWAY_SECRET": OTHER_SECRET}
+    has_list = True
 
     def settings(self):
         return {"EXTERNAL_GATEWAY_URL": f"{self.url}/bridge", "EXTERNAL_GATEWAY_SECRET": SECRET}
@@ -34,6 +36,10 @@ class FakeExternal(FakeGateway):
     def answer(self, request):
         key, body = request.headers["Idempotency-Key"], json.loads(request.body or "{}")
         match request.path.split("/")[1:]:
+            case ["bridge", "charges"] if request.method == "GET":
+                return self._list(**dict(parse_qsl(request.query))) if self.has_list else (405, {})
+            case ["bridge", "charges"] if not self._named(key) and not self.knows(body["token"]):
+                return 422, {"code": "wrong_mode" if self.is_wrong_mode else "unknown_token"}
             case ["bridge", "charges"]:
                 return 200, self._show(self._named(key) or self._charge(key, body))
             case ["bridge", "charges", name, *action] if payment := self._named(name):
@@ -49,7 +55,16 @@ class FakeExternal(FakeGateway):
         return 404, {}
 
     def _named(self, name):
-        return next((payment for payment in self.payments if name in (payment.id, payment.sent.get("key"))), None)
+        return next((payment for payment in self.visible if name in (payment.id, payment.sent.get("key"))), None)
+
+    def _list(self, since, after=None):
+        start = self.visible.index(self.find(after)) + 1 if after else 0
+        page = [p for p in self.visible[start:] if p.created_at >= datetime.fromisoformat(since)][:PAGE_SIZE]
+        return 200, {"charges": [self._show(payment) | self._details(payment) for payment in page]}
+
+    def _details(self, payment):
+        names = {name: payment.sent.get(name) for name in ("reference", "key")}
+        return {**names, "token": payment.token, "created_at": payment.created_at.isoformat()}
 
     def _charge(self, key, body):
         amount, sent = money.from_minor(body["amount"], body["currency"]), {**body, "key": key}

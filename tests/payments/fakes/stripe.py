@@ -5,10 +5,9 @@ from urllib.parse import parse_qsl
 
 import stripe
 
-from tests.payments.fakes.base import FakeGateway, behaviour_of
+from tests.payments.fakes.base import PAGE_SIZE, FakeGateway, behaviour_of
 
 API_KEY, WEBHOOK_SECRET = "sk_test_made_up", "whsec_made_up"
-PAGE_SIZE = 2
 STATUSES = {
     "authorized": "requires_capture",
     "captured": "succeeded",
@@ -62,6 +61,8 @@ class FakeStripe(FakeGateway):
         key, params = request.headers["Idempotency-Key"], parameters(request)
         if request.method == "GET":
             return self._read(request.path.split("/")[2:], params)
+        if self.is_other_account or self.is_wrong_mode:
+            return self._write(request.path.split("/")[2:], params)
         if key not in self.replies_by_key:
             self.replies_by_key[key] = params, self._write(request.path.split("/")[2:], params)
         first_params, reply = self.replies_by_key[key]
@@ -69,8 +70,12 @@ class FakeStripe(FakeGateway):
 
     def _read(self, path, params):
         match path:
+            case ["payment_intents"] if "customer" in params and not self.knows(params["customer"]):
+                return self._missing(400, param="customer")
             case ["payment_intents"]:
-                theirs = [p for p in self.payments if p.sent.get("customer") == params.get("customer")]
+                since = int(params.get("created", {}).get("gte", 0))
+                recent = [payment for payment in self.visible if payment.created_at.timestamp() >= since]
+                theirs = [p for p in recent if params.get("customer") in (None, p.sent.get("customer"))]
                 return self._page([self._intent(payment) for payment in theirs], params)
             case ["payment_intents", name] if payment := self.find(name):
                 return 200, self._intent(payment)
@@ -80,7 +85,7 @@ class FakeStripe(FakeGateway):
                 return 200, {"id": name, **({"deleted": True} if "deleted" in name else {"created": 1})}
             case ["checkout", "sessions", name] if name in self.cards:
                 return 200, self.cards[name]
-        return refusal(404, code="resource_missing")
+        return self._missing(404)
 
     def _write(self, path, params):
         match path:
@@ -100,12 +105,17 @@ class FakeStripe(FakeGateway):
                 name = self.new_id("cs_")
                 self.cards[name] = {**params, "id": name, "url": f"{self.url}/{name}", "status": "open"}
                 return 200, self.cards[name]
-        return refusal(404, code="resource_missing")
+        return self._missing(404)
+
+    def _missing(self, status, **error):
+        why = "; a similar object exists in live mode, but a test mode key was used to make this request."
+        return refusal(status, code="resource_missing", message="No such object" + why * self.is_wrong_mode, **error)
 
     def _charge(self, params):
         token = params["payment_method"]
-        if "deleted" in token:
-            return refusal(400, code="resource_missing", param="payment_method")
+        for name in ("customer", "payment_method"):
+            if not self.knows(params[name]):
+                return self._missing(400, param=name)
         options = {"capture": params["capture_method"] != "manual", "customer_present": "off_session" not in params}
         amount = Decimal(params["amount"]) / 100
         payment = self.take(self.new_id("pi_"), amount, params["currency"].upper(), token, params, **options)
@@ -135,7 +145,10 @@ class FakeStripe(FakeGateway):
         return {
             **self._common(payment),
             "object": "payment_intent",
-            "status": STATUSES[payment.status],
+            "status": STATUSES.get(payment.status, payment.status),
+            "created": int(payment.created_at.timestamp()),
+            "description": payment.sent.get("description"),
+            "payment_method": payment.token,
             "last_payment_error": error if payment.status == "declined" else None,
             "next_action": {"redirect_to_url": {"url": f"{self.url}/bank"}} if payment.status == "challenged" else None,
             "latest_charge": {"object": "charge", "amount_refunded": int(payment.refunded * 100)},
