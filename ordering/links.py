@@ -1,4 +1,4 @@
-"""The signed, expiring links in emails that open one order's page without signing in."""
+"""The signed links in emails that open one order's page, until they expire or the customer's address changes."""
 
 from datetime import datetime, timedelta
 from functools import lru_cache
@@ -16,7 +16,7 @@ _SALT = "ordering.order-link"
 
 def order_token(order: Order, *, now: datetime) -> str:
     expires = signing.b62_encode(int((now + LIFETIME).timestamp()))
-    return _signer(settings.SECRET_KEY).sign(f"{order.public_id}.{expires}")
+    return _signer(settings.SECRET_KEY).sign(f"{order.public_id}.{expires}{order.customer.email_version}")
 
 
 def order_url(order: Order, *, now: datetime) -> str:
@@ -29,8 +29,9 @@ def pay_url(order: Order, *, now: datetime) -> str:
 
 def read_order_token(token: str, *, now: datetime) -> str:
     """The order's public id. Raises `BadSignature`, or its subclass `SignatureExpired`."""
-    public_id, expires = signing.Signer(salt=_SALT, sep=".").unsign(token).split(".")
-    if now.timestamp() > signing.b62_decode(expires):
+    public_id, expires, *version = signing.Signer(salt=_SALT, sep=".").unsign(token).split(".")
+    current = Order.objects.filter(public_id=public_id, customer__email_changes=int(version[0]) if version else 0)
+    if now.timestamp() > signing.b62_decode(expires) or not current.exists():
         raise signing.SignatureExpired
     return public_id
 

@@ -6,14 +6,22 @@ from datetime import datetime
 from django.dispatch import receiver
 
 from notifications.common.errors import Refused
+from notifications.models import Email
+from notifications.signals import about_to_send
 from ordering.defaults import create_defaults
 from ordering.services import attempts, late_answers, listings, orders, reversals
+from ordering.services.forwarding import forward_to_new_addresses
 from payments import signals as payments
 from payments.models import Charge, Refund
 from payments.outcomes import Answer
 from subscriptions import signals as subscriptions
 from subscriptions.models import Installment, Product, Subscription
 from subscriptions.work import Work
+
+
+@receiver(about_to_send)
+def _forward_mail(*, emails: list[Email], now: datetime, **_: object) -> None:
+    forward_to_new_addresses(emails, now=now)
 
 
 @receiver(subscriptions.store_created)

@@ -9,6 +9,8 @@ from subscriptions.models import Customer, Subscription
 from subscriptions.models.subscriptions import Item
 from subscriptions.work import Work
 
+# In the context of mail that was addressed outright, and so does not follow its customer to a new address.
+FIXED_RECIPIENT = "fixed_recipient"
 # Mail about something still to come, which is wrong once the subscription has stopped.
 STALE_ONCE_STOPPED = (
     "order_failed",
@@ -28,6 +30,8 @@ def list_items(items: Iterable[Item]) -> str:
 def mail_customer(work: Work, kind: str, customer: Customer, about: About, *, to: str = "", **context: str) -> None:
     if customer.erased_at is None:
         shared = {"customer_name": customer.name, "account_url": f"{settings.SITE_URL}/account/"}
+        if to:
+            shared[FIXED_RECIPIENT] = to
         work.news.email(kind, about, to=to or customer.email, context=shared | context)
 
 

@@ -18,6 +18,7 @@ from notifications.models import Email, Status, Wording
 from notifications.profile import StoreProfile, current_profile
 from notifications.services.bounces import record_bounce
 from notifications.services.leases import LEASE, Run, back_off, claim
+from notifications.signals import about_to_send
 
 logger = logging.getLogger(__name__)
 
@@ -31,6 +32,7 @@ def send_due_mail(*, now: datetime, limit: timedelta | None = None) -> int:
     # Someone is waiting for a sign-in link, so those go ahead of a sweep's backlog.
     for rows in (Email.objects.filter(kind=SIGN_IN), Email.objects.all()):
         while run.has_time and not (profile := current_profile()).on_hold and (emails := claim(rows, run, BATCH_SIZE)):
+            about_to_send.send(Email, emails=emails, now=run.now)
             batch = _Batch(run, profile)
             batch.send(emails)
             done += batch.done

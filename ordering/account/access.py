@@ -36,7 +36,7 @@ class SignInNeeded(Exception):
 
 
 class DeadLink(Exception):
-    """It is altered, out of date or used. Which of these is not said."""
+    """It is altered, out of date, used, or was sent to an earlier address. Which of these is not said."""
 
 
 def page(view: View) -> View:

@@ -54,4 +54,5 @@ def find_trip(request: HttpRequest, key: str) -> Trip | None:
 
 
 def _fingerprint(customer: Customer) -> str:
-    return salted_hmac("ordering.account-session", customer.email, algorithm="sha256").hexdigest()
+    address = customer.email + customer.email_version
+    return salted_hmac("ordering.account-session", address, algorithm="sha256").hexdigest()

@@ -66,4 +66,4 @@ def account_holder(**lookup: str) -> Customer | None:
 
 
 def _signer(customer: Customer) -> signing.Signer:
-    return signing.Signer(salt=f"ordering.sign-in:{customer.email}", sep=".")
+    return signing.Signer(salt=f"ordering.sign-in:{customer.email}{customer.email_version}", sep=".")

@@ -16,6 +16,8 @@ NAME_WORDS = SearchVector(Lower("name"), config="simple")
 class Customer(models.Model):
     public_id = public_id_field("cus")
     email = models.EmailField(unique=True, help_text="Kept in lower case.")
+    # Links and sessions are signed over this count, so going back to an earlier address revives none of them.
+    email_changes = models.PositiveIntegerField(default=0, db_default=0, editable=False)
     name = models.CharField(max_length=200, blank=True)
     reference = models.CharField(max_length=100, blank=True, help_text="Their id in your own store.")
     is_guest = models.BooleanField("guest", default=False, help_text="A guest has no account, and cannot subscribe.")
@@ -35,6 +37,11 @@ class Customer(models.Model):
 
     def clean(self) -> None:
         self.email = (self.email or "").strip().lower()
+
+    @property
+    def email_version(self) -> str:
+        """To append to what is signed for them. It is empty until their address first changes."""
+        return f".{self.email_changes}" if self.email_changes else ""
 
 
 class Address(models.Model):

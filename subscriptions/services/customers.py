@@ -33,6 +33,7 @@ def edit_customer(customer: Customer, *, actor: str, now: datetime, **values: An
             refuse_erased(customer)
             if customer.is_guest and customer.subscriptions.exists():
                 raise Refused("A customer with subscriptions cannot be a guest.", field="is_guest")
+            customer.email_changes += "email" in changes
             customer.save()
             about = About(customer=customer.public_id)
             work.news.event("customer.updated", about, describe(customer, changes), {"changes": changes})
