@@ -9,7 +9,7 @@ from notifications.common.errors import Refused
 from ordering.dashboard.work_list import WorkFilter
 from ordering.models import PoolKey, StockLevel
 from ordering.services.keys import add_pool_keys
-from ordering.services.stock import adjust_stock
+from ordering.services.stock import adjust_stock, lock_shelves
 from subscriptions.admin.shared import (
     Action,
     Column,
@@ -149,6 +149,11 @@ class ProductAdmin(SettingAdmin):
             in_stock=Subquery(stock.annotate(units=Sum("quantity")).values("units")),
             free_keys=Subquery(keys.annotate(keys=Count("pk")).values("keys")),
         )
+
+    def save_model(self, request: HttpRequest, obj: Product, form: Any, change: bool) -> None:
+        if change:
+            lock_shelves(obj)
+        super().save_model(request, obj, form, change)
 
     def overview(self, product: Any, visit: Visit) -> Overview:
         notes = ["Licences renew at the price here. Deliveries keep their own prices, which bulk work can change."]

@@ -19,7 +19,7 @@ from ordering.stores.base import OrderRequest, Store
 from ordering.stores.builtin import give_stock_back
 from payments.calls import make_call
 from payments.gateways import WIRE
-from payments.models import Charge, PaymentMethod
+from payments.models import Charge, PaymentMethod, Refund
 from payments.outcomes import Answer, Outcome
 from payments.services.refunds import lock_charge, promise_refund, refundable, send_refund
 from subscriptions.models import CancelCause, Installment, Status, Subscription
@@ -43,19 +43,12 @@ def cancel_order(
     with working(now=now, actor=actor) as work:
         if order.charge_id:
             lock_charge(order.charge_id)
-        order = lock_order(work, order)
-        check_can_cancel(order)
-        was_open = order.is_open
-        close_order(work, order, Order.Status.CANCELLED, reason)
-        give_stock_back([order])
-        if was_open and order.subscription and order.installment:
-            _go_on_without(work, order.subscription, order.installment)
-        else:
-            _follow_cancelled_order(work, order)
-        promised = None
-        if refund and order.charge and refundable(order.charge):
-            refuse_on_hold(work.rules)
-            promised = promise_refund(order.charge, reason=reason[:255], actor=actor, now=now)
+        seen, order = (order.charge_id, order.placed_at), lock_order(work, order)
+        is_as_seen = seen == (order.charge_id, order.placed_at)
+        promised = _cancel_locked(work, order, reason, refund=refund) if is_as_seen else None
+    if not is_as_seen:
+        # It was placed or paid meanwhile: its store has yet to be told, and its charge to be locked first.
+        return cancel_order(order, reason=reason, refund=refund, in_store=in_store, actor=actor, now=now)
     if promised:
         send_refund(promised, now=now)
     return order
@@ -104,6 +97,21 @@ def check_can_cancel(order: Order) -> None:
         raise Refused(
             "An unpaid renewal order stays open until it lapses. Cancel the licence to stop it being charged."
         )
+
+
+def _cancel_locked(work: Work, order: Order, reason: str, *, refund: bool) -> Refund | None:
+    check_can_cancel(order)
+    was_open = order.is_open
+    close_order(work, order, Order.Status.CANCELLED, reason)
+    if was_open and order.subscription and order.installment:
+        _go_on_without(work, order.subscription, order.installment)
+    else:
+        _follow_cancelled_order(work, order)
+    give_stock_back([order])
+    if not (refund and order.charge and refundable(order.charge)):
+        return None
+    refuse_on_hold(work.rules)
+    return promise_refund(order.charge, reason=reason[:255], actor=work.actor, now=work.now)
 
 
 def _check_awaits_transfer(order: Order) -> None:

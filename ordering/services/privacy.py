@@ -1,10 +1,10 @@
 """Giving a customer their personal data, and erasing it while the books stay whole."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Model, Q, QuerySet
 
 from notifications.common.errors import Refused
 from notifications.models import Email, Event
@@ -13,12 +13,14 @@ from notifications.services import retention
 from notifications.services.bounces import bounces_of
 from ordering.engine.closing import close_order
 from ordering.models import Attempt, IdempotentRequest, LicenceKey, Order, OrderCopy, OrderLine, RenewalConsent
-from payments.models import Charge, Refund
-from subscriptions.models import ADDRESS_FIELDS, CancelCause, Customer, SubscriptionItem
+from payments.models import Charge, Refund, Wallet
+from subscriptions.models import ADDRESS_FIELDS, CancelCause, Customer, Subscription, SubscriptionItem
 from subscriptions.services.customers import refuse_erased
 from subscriptions.services.lifecycle import cancel_locked
 from subscriptions.services.status import give_up_installment
 from subscriptions.work import Work, working
+
+Row = TypeVar("Row", bound=Model)
 
 # Tax returns need to know where a sale went.
 KEPT_OF_AN_ADDRESS = ("country", "region")
@@ -58,14 +60,8 @@ def export_customer(customer: Customer, *, actor: str, now: datetime) -> dict[st
 @transaction.atomic
 def erase_customer(customer: Customer, *, actor: str, now: datetime) -> None:
     with working(now=now, actor=actor) as work:
-        subscriptions = work.lock_all(customer.subscriptions.order_by("pk"))
-        # A full lock, so that no order or subscription can be added for them meanwhile.
-        customer = Customer.objects.select_for_update().get(pk=customer.pk)
-        refuse_erased(customer)
-        orders = list(customer.orders.order_by("pk").select_for_update(no_key=True))
+        customer, subscriptions, orders = _lock_everything(work, customer)
         _check_money_is_settled(customer, orders)
-        if len(subscriptions) != customer.subscriptions.count():
-            raise Refused("A subscription has just been added for this customer. Please try again.")
         for subscription in subscriptions:
             if not subscription.has_ended:
                 cancel_locked(work, subscription, CancelCause.CHOSEN, _REASON, send_email=False)
@@ -126,6 +122,36 @@ def _orders(customer: Customer) -> list[dict[str, Any]]:
     )
     rows = _rows(customer.orders.all(), *facts, "currency", "shipping", "tax", "total", "charge__refunded")
     return [row | {name: of.get(row["id"], []) for name, of in parts.items()} for row in rows]
+
+
+def _lock_everything(work: Work, customer: Customer) -> tuple[Customer, list[Subscription], list[Order]]:
+    """All that erasing writes, in the order in which every other change locks it."""
+    _lock(customer.addresses.all())
+    paid = _lock(_paid_charges(customer))
+    subscriptions = work.lock_all(customer.subscriptions.order_by("pk"))
+    orders = _lock(customer.orders.all())
+    _lock(Customer.objects.filter(pk=customer.pk))
+    wallet = customer.wallet
+    for rows in (wallet.setups.all(), Wallet.objects.filter(pk=wallet.pk), wallet.methods.all()):
+        _lock(rows)
+    _lock(LicenceKey.objects.filter(order__in=orders))
+    # A full lock, so that nothing can be added for them. It comes last, since whoever adds waits for it to commit.
+    customer = Customer.objects.select_for_update().get(pk=customer.pk)
+    refuse_erased(customer)
+    counts = [rows.count() for rows in (_paid_charges(customer), customer.subscriptions, customer.orders)]
+    if counts != [len(paid), len(subscriptions), len(orders)]:
+        raise Refused("A subscription, order or payment has just been added for this customer. Please try again.")
+    return customer, subscriptions, orders
+
+
+def _lock(rows: QuerySet[Row]) -> list[Row]:
+    return list(rows.order_by("pk").select_for_update(no_key=True, of=["self"]))
+
+
+def _paid_charges(customer: Customer) -> QuerySet[Charge]:
+    """Without those of open attempts, which the engine locks after their subscriptions."""
+    captured = Charge.objects.filter(pk__in=_charges(customer), status=Charge.Status.CAPTURED)
+    return captured.filter(Q(attempt=None) | Q(attempt__finished_at__isnull=False))
 
 
 def _check_money_is_settled(customer: Customer, orders: list[Order]) -> None:

@@ -2,6 +2,12 @@ from django.db.models import F
 from django.db.models.functions import Greatest
 
 from ordering.models import StockLevel
+from subscriptions.models import Product
+
+
+def lock_shelves(product: Product) -> None:
+    """Before the product is written: a new SKU locks it against the order lines of a sweep that holds its stock."""
+    list(StockLevel.objects.filter(product=product).order_by("pk").select_for_update(no_key=True))
 
 
 def adjust_stock(level: StockLevel, *, by: int) -> int:
