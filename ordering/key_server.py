@@ -82,5 +82,8 @@ class KeyServer(Connector):
             return http.answer_for_error(self.label, error)
         if reply.is_success:
             return reply
+        if reply.status_code in (httpx.codes.NOT_FOUND, httpx.codes.METHOD_NOT_ALLOWED):
+            message = f"{self.label} was not found at KEY_SERVER_URL (HTTP {reply.status_code})."
+            return Answer(outcome=Outcome.MISCONFIGURED, message=message)
         refusal = Answer(outcome=Outcome.FAILED, message=f"{self.label} answered with HTTP {reply.status_code}.")
         return http.answer_for_status(self.label, reply.status_code, reply.headers) or refusal

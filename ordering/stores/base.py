@@ -1,6 +1,7 @@
 """The contract that every outside store keeps. A call answers with an outcome; it does not raise.
 
 An attempt goes: quote, authorise the quoted total, place, capture. If it fails after the quote, `cancel` is called.
+A reference can come again, and a restored database can have forgotten an order that stands under it.
 """
 
 from abc import abstractmethod
@@ -14,6 +15,9 @@ from payments.connectors import BadWebhookError, Connector, WebhookRequest
 from payments.gateways.base import SavedMethod
 from payments.money import ZERO
 from payments.outcomes import Answer, Outcome
+
+# In a quote's `state`: it found an order that was placed under the reference before.
+ALREADY_PLACED = "already_placed"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -47,7 +51,7 @@ class Adjustment:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class OrderRequest:
-    reference: str  # Ours, different for each attempt: it starts with "ord_" and has at most 50 characters.
+    reference: str  # Ours, for one order at most: it starts with "ord_" and has at most 50 characters.
     currency: str
     email: str
     shipping_address: PostalAddress
@@ -66,6 +70,16 @@ class OrderRequest:
     gateway: str = ""
     payment_id: str = ""
     remote_id: str = ""  # The store's id for the order, once known.
+    placing_sent: bool = True  # False if no order that stands under the reference can be this attempt's.
+
+    @property
+    def was_already_placed(self) -> bool:
+        return bool(self.quote.get(ALREADY_PLACED))
+
+    @property
+    def may_cancel_placed_order(self) -> bool:
+        """Only one that this attempt may have placed, or has taken over. Any other was paid for by an earlier one."""
+        return self.placing_sent and bool(self.remote_id or (self.quote and not self.was_already_placed))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -76,6 +90,11 @@ class Quote(Answer):
     tax: Decimal = ZERO
     total: Decimal = ZERO  # What the customer pays.
     state: Mapping[str, Any] = field(default_factory=dict)  # Plain JSON, committed and handed back with later calls.
+
+    @property
+    def is_already_placed(self) -> bool:
+        """An order stands under the reference. The sums and `remote_id` are that order's."""
+        return bool(self.state.get(ALREADY_PLACED))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -173,15 +192,24 @@ class Store(Connector):
 
     @abstractmethod
     def place(self, request: OrderRequest) -> Placement:
-        """DONE once the order stands, at our prices and with our reference. FAILED only if none stands."""
+        """DONE once the order stands, at our prices and with our reference. FAILED only if none stands.
+
+        If one already stands under the reference, it is the answer, and no second is made.
+        """
 
     @abstractmethod
     def find(self, request: OrderRequest) -> Placement:
-        """DONE if `place` took effect, finishing any step of it that is left. Otherwise NOT_FOUND."""
+        """DONE if `place` took effect, finishing any step of it that is left. NOT_FOUND only on the store's word.
+
+        With an empty `quote` it goes by the reference, among orders made since `created_at`, and changes nothing.
+        """
 
     @abstractmethod
     def cancel(self, request: OrderRequest) -> Answer:
-        """Take back whatever `quote` and `place` left in the store. Safe to repeat, and DONE if there was nothing."""
+        """Take back whatever `quote` and `place` left in the store. Safe to repeat, and DONE if there was nothing.
+
+        A placed order is left standing unless the request says `may_cancel_placed_order`.
+        """
 
     def mark_paid(self, request: OrderRequest) -> Answer:
         """The money for an order that was placed unpaid has come. Safe to repeat."""

@@ -17,7 +17,7 @@ import httpx
 from django.utils.html import strip_tags
 from oauthlib import oauth1
 
-from ordering.stores.base import Line, OrderRequest, Placement, PostalAddress, Store
+from ordering.stores.base import ALREADY_PLACED, Line, OrderRequest, Placement, PostalAddress, Quote, Store
 from payments.connectors import unset
 from payments.http import MALFORMED, TIMEOUT, answer_for_error, answer_for_status, unreadable
 from payments.outcomes import Answer, Cause, Outcome
@@ -32,6 +32,7 @@ Params = ParamSpec("Params")
 SomeStore = TypeVar("SomeStore", bound=Store)
 SomeAnswer = TypeVar("SomeAnswer", bound=Answer)
 Rate = TypeVar("Rate")
+Shape = TypeVar("Shape")
 
 
 class Stop(Exception):
@@ -46,6 +47,17 @@ class Stop(Exception):
     def is_refusal(self) -> bool:
         """The store read the request and said no."""
         return bool(self.status) and self.answer.outcome is Outcome.FAILED
+
+
+class NotFromStore(Stop):
+    """A proxy, a firewall or another site answered. That says nothing of what the store has, or did."""
+
+    def __init__(self, label: str, status: int) -> None:
+        message = (
+            f"Something other than {label}'s API answered with HTTP {status}. "
+            "Check its address, and any proxy or firewall in front of it."
+        )
+        super().__init__(Answer(outcome=Outcome.MISCONFIGURED, message=message), status=status)
 
 
 def failed(cause: Cause, message: str, *, code: str = "", status: int = 0) -> Stop:
@@ -76,6 +88,16 @@ def region_not_served(address: PostalAddress) -> Stop:
 
 def order_is_gone() -> Stop:
     return failed(Cause.PLATFORM_ERROR, "The order was cancelled or deleted in the store.", code="order_cancelled")
+
+
+def not_our_order(remote_id: object, setting: str) -> Stop:
+    return misconfigured(f"The store does not know order {remote_id} as ours. Check that {setting} has not changed.")
+
+
+def already_placed(placement: Placement, *, shipping: Decimal, tax: Decimal, **state: Any) -> Quote:
+    """The quote for a reference that has its order. Today's stock and prices no longer matter to it."""
+    sums: dict[str, Any] = {"shipping": shipping, "tax": tax, "total": placement.total}
+    return Quote(outcome=Outcome.DONE, remote_id=placement.remote_id, state={ALREADY_PLACED: True, **state}, **sums)
 
 
 def check_currency(request: OrderRequest, currency: str) -> None:
@@ -145,10 +167,29 @@ def order_may_exist() -> Iterator[None]:
         raise Stop(replace(stop.answer, outcome=Outcome.UNKNOWN, cause=None, unreachable=False)) from None
 
 
+@contextmanager
+def sending_order() -> Iterator[None]:
+    """Only the store can say that it made no order: a proxy may have passed the request on before it answered."""
+    try:
+        yield
+    except NotFromStore as stop:
+        raise unknown(stop.answer.message) from None
+
+
+def take_over(finish: Callable[[], Placement]) -> Placement:
+    """Placing, where the quote found the order already there."""
+    with order_may_exist():
+        placement = finish()
+    if placement.outcome is Outcome.NOT_FOUND:
+        raise order_is_gone()
+    return placement
+
+
 def place_once(*, create: Callable[[], object], finish: Callable[[], Placement]) -> Placement:
     """For a store that refuses a repeat as it refuses anything else: only a look-up tells whether an order stands."""
     try:
-        create()
+        with sending_order():
+            create()
         otherwise = unknown("The store took the order, but does not have it.")
     except Stop as stop:
         if not stop.is_refusal:
@@ -169,11 +210,20 @@ class HttpStore(Store):
 
 
 class Http:
-    """One store's connections. `read_refusal` sorts the 4xx replies that only that store's connector can read."""
+    """One store's connections.
 
-    def __init__(self, label: str, read_refusal: Callable[[httpx.Response], Stop]) -> None:
+    `is_own_error` knows the store's 4xx replies from anyone else's, and `read_refusal` sorts them.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        read_refusal: Callable[[httpx.Response], Stop],
+        is_own_error: Callable[[httpx.Response], bool] = lambda response: True,
+    ) -> None:
         self.label = label
         self.read_refusal = read_refusal
+        self.is_own_error = is_own_error
         # A kept cookie would carry one customer's cart into the next one's order.
         no_cookies = CookieJar(DefaultCookiePolicy(allowed_domains=[]))
         limits = httpx.Limits(max_connections=None)
@@ -187,10 +237,18 @@ class Http:
             response = self.client.request(method, url, **options)
         except httpx.HTTPError as error:
             raise Stop(answer_for_error(self.label, error)) from None
-        if answer := answer_for_status(self.label, response.status_code, response.headers):
-            raise Stop(answer, status=response.status_code)
+        status = response.status_code
+        answer = answer_for_status(self.label, status, response.headers)
+        # A firewall can forbid a reply as well as a request.
+        needs_reading = response.is_client_error and (not answer or status == httpx.codes.FORBIDDEN)
+        if needs_reading and not self.is_own_error(response):
+            raise NotFromStore(self.label, status)
+        if answer:
+            raise Stop(answer, status=status)
         if response.is_client_error:
             raise self.read_refusal(response)
+        if status == httpx.codes.OK and not response.content:
+            raise Stop(unreadable(self.label))
         return response
 
 
@@ -208,6 +266,13 @@ def error_body(response: httpx.Response) -> Mapping[str, Any]:
     except ValueError:
         return {}
     return body if isinstance(body, dict) else {}
+
+
+def shaped(kind: type[Shape], body: object) -> Shape:
+    """JSON of another shape is somebody else's, and must not pass for an empty result or a yes."""
+    if not isinstance(body, kind):
+        raise TypeError(f"The reply is not a {kind.__name__}.")
+    return body
 
 
 class Token:

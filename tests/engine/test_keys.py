@@ -86,6 +86,13 @@ def test_the_key_server_is_asked_under_one_id_until_it_answers(key_server):
     assert (emails(licence).count("licence_key"), len(alerts())) == (1, 1)
 
 
+def test_a_404_from_the_key_server_names_the_setting_to_check(key_server):
+    key_server.upsets = [(404, "<html>")] * 3
+    make_licence(product=licensed_product("server"))
+    sweep_until("2028-01-01")
+    assert Event.objects.filter(data__detail__icontains="KEY_SERVER_URL").count() == 1
+
+
 def test_no_key_is_delivered_once_the_money_has_gone_back():
     product = licensed_product("pool")
     licence = make_licence(product=product)

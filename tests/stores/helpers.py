@@ -36,9 +36,8 @@ def line(sku="COFFEE", quantity=2, price="18.00", **details):
 def order_request(*lines, **changes):
     """Two coffees at 18.00, below the store's 20.00. With 5.00 for shipping and 10% tax that is 45.10."""
     fields = {"currency": "USD", "email": SHOPPER, "shipping_address": HOME, "billing_address": HOME, **changes}
-    return OrderRequest(
-        reference=f"ord_test-{next(_numbers)}", lines=lines or (line(),), created_at=timezone.now(), **fields
-    )
+    reference = f"ord_0123456789abcdef01234567-202707120600-{next(_numbers)}"
+    return OrderRequest(reference=reference, lines=lines or (line(),), created_at=timezone.now(), **fields)
 
 
 def quoted(store, request=None):
@@ -54,6 +53,15 @@ def placed(store, request=None):
     placement = store.place(request)
     assert placement.outcome is Outcome.DONE, placement
     return replace(request, remote_id=placement.remote_id)
+
+
+def writes(requests):
+    """Signing in and GraphQL queries are POSTs that change nothing."""
+    return [
+        request
+        for request in requests
+        if request.method != "GET" and "/oauth" not in request.path and b"\\nquery " not in request.body
+    ]
 
 
 def handover(token="tok_saved", *, gateway="sandbox", email=SHOPPER, secret=HANDOVER_SECRET):

@@ -161,11 +161,11 @@ def test_the_total_is_read_back_from_the_store(fake, store):
 
 
 @pytest.mark.parametrize("price", ["18.00", "20.00"])
-def test_a_repeat_makes_no_second_order_where_that_is_promised(fake, store, price):
+def test_a_repeat_makes_no_second_order(fake, store, price):
     request = placed(store, order_request(line(price=price)))
 
     assert store.place(request).outcome is Outcome.DONE
-    assert len(fake.standing) == (1 if store.refuses_duplicates else 2)
+    assert len(fake.standing) == 1
 
 
 @pytest.mark.parametrize("price", ["18.00", "20.00"])

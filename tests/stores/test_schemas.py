@@ -49,6 +49,7 @@ def every_kind_of_request(fake, store):
         order_request(line(price="20.00"), paid=False),
     ):
         request = placed(store, request)
+        store.find(replace(request, quote={}, remote_id="", email="new@example.com"))
         store.mark_paid(request)
         store.cancel(request)
     store.cancel(placed(store, order_request(paid=False)))
@@ -59,6 +60,7 @@ def every_kind_of_request(fake, store):
 def test_graphql_requests_fit_the_schema(fake, store):
     (file,) = schema_files(f"admin_{API_VERSION}.json.gz")
     schema = graphql.build_client_schema(load(file)["data"], assume_valid=True)
+    store.find(order_request())  # Before the metafield is defined.
     sent = [json.loads(request.body) for request in every_kind_of_request(fake, store) if "graphql" in request.path]
 
     for body in sent:
@@ -66,7 +68,7 @@ def test_graphql_requests_fit_the_schema(fake, store):
         assert graphql.validate(schema, document, [*graphql.specified_rules, graphql.NoDeprecatedCustomRule]) == []
         values = get_variable_values(schema, document.definitions[0].variable_definitions or (), body["variables"])
         assert not isinstance(values, list), values
-    assert len({body["query"] for body in sent}) == 9
+    assert len({body["query"] for body in sent}) == 10
 
 
 def closed(node, *, keep_required):

@@ -24,12 +24,15 @@ def listing_page(client: Client, number: int) -> ListingPage:
 
 
 def product(client: Client, sku: str) -> Mapping[str, Any] | None:
-    return client.get(f"products/{quote(sku, safe='')}")
+    def is_listed() -> bool:
+        return bool(client.search("products", ("sku", "eq", sku), size=1)[0])
+
+    return client.get(f"products/{quote(sku, safe='')}", is_listed=is_listed)
 
 
 def product_on_sale(client: Client, sku: str) -> Mapping[str, Any]:
     found = product(client, sku)
-    if not found or found["status"] != ENABLED or found["type_id"] not in SOLD_BY_SKU:
+    if found is None or found["status"] != ENABLED or found["type_id"] not in SOLD_BY_SKU:
         raise remote.unknown_product(sku)
     return found
 

@@ -30,7 +30,7 @@ def quote(client: Client, request: OrderRequest) -> Quote:
     if all(product["type_id"] in catalogue.NOT_SHIPPED for product in products.values()):
         client.call("POST", f"carts/{cart_id}/billing-address", {"address": billing})
         totals = client.call("GET", f"carts/{cart_id}/totals")
-        methods = client.call("GET", f"carts/{cart_id}/payment-methods")
+        methods = client.rows("GET", f"carts/{cart_id}/payment-methods")
     else:
         is_same = request.shipping_address == request.billing_address
         address = billing if is_same else _address(client, request.shipping_address, request.email)
@@ -99,7 +99,7 @@ def _ship(
     def code(rate: Mapping[str, Any]) -> str:
         return f"{rate['carrier_code']}_{rate['method_code']}"
 
-    offered = client.call("POST", f"carts/{cart_id}/estimate-shipping-methods", {"address": address})
+    offered = client.rows("POST", f"carts/{cart_id}/estimate-shipping-methods", {"address": address})
     rate = remote.choose_rate(request, [rate for rate in offered if rate["available"]], lambda rate: (code(rate),))
     information = {
         "shipping_address": address,
@@ -113,9 +113,13 @@ def _ship(
 
 
 def _address(client: Client, postal: PostalAddress, email: str) -> dict[str, Any]:
+    def is_listed() -> bool:
+        return any(each["id"] == postal.country for each in client.rows("GET", "directory/countries"))
+
     # A cart takes any country, and refuses it only when the order is placed.
-    country = client.get(f"directory/countries/{postal.country}") if postal.country.isalpha() else None
-    if not country:
+    path = f"directory/countries/{postal.country}"
+    country = client.get(path, is_listed=is_listed) if postal.country.isalpha() else None
+    if country is None:
         raise remote.region_not_served(postal)
     first, last = remote.split_name(postal)
     fields = {
@@ -126,7 +130,7 @@ def _address(client: Client, postal: PostalAddress, email: str) -> dict[str, Any
         "city": postal.city,
         "region": postal.region,
         "postcode": postal.postcode,
-        "country_id": postal.country,
+        "country_id": country["id"],
         "telephone": postal.phone or settings.MAGENTO_DEFAULT_PHONE,
         "email": email,
     }

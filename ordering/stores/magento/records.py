@@ -7,8 +7,13 @@ from typing import Any
 from ordering.stores.base import OrderRequest
 from ordering.stores.checkouts import name_with_options
 from ordering.stores.magento.catalogue import NOT_SHIPPED
+from ordering.stores.magento.orders import short_reference
 from ordering.stores.pricing import Bill, PricedLine, net_adjustment
 from payments.money import rounded
+
+
+def written_number(cart_id: int) -> str:
+    return f"SO{cart_id:09d}"
 
 
 def order_record(
@@ -24,9 +29,9 @@ def order_record(
     items = [_item(priced, products.get(priced.line.sku), request, store_id) for priced in bill.lines]
     record = {
         # The database refuses a second order with this number.
-        "increment_id": f"SO{cart_id:09d}",
+        "increment_id": written_number(cart_id),
         "quote_id": cart_id,
-        "ext_order_id": request.reference,
+        "ext_order_id": short_reference(request.reference),
         "store_id": store_id,
         "state": "new",
         "status": "pending",

@@ -1,4 +1,3 @@
-from collections.abc import Mapping
 from datetime import UTC, datetime
 from decimal import Decimal
 from functools import cache
@@ -10,12 +9,13 @@ from ordering.stores import remote
 from ordering.stores.base import ListingPage, NoticePage, OrderRequest, Placement, Quote
 from ordering.stores.checkouts import read_each
 from ordering.stores.magento import catalogue, notices, quoting
-from ordering.stores.magento.client import LABEL, Client
-from ordering.stores.remote import HttpStore, Stop, answers, failed, order_may_exist
+from ordering.stores.magento.client import LABEL, TIME_FORMAT, Client
+from ordering.stores.magento.orders import NOTE, Order, Orders, bears_reference, is_from_our_cart, short_reference
+from ordering.stores.magento.records import written_number
+from ordering.stores.remote import HttpStore, Stop, answers, failed, order_may_exist, shaped
 from payments.outcomes import Answer, Cause, Outcome
 
 ORDERS_A_PAGE = 50
-ENDED = ("canceled", "closed")
 
 
 class MagentoStore(HttpStore):
@@ -36,6 +36,7 @@ class MagentoStore(HttpStore):
         super().__init__(name)
         self.rate_limit = settings.MAGENTO_RATE_LIMIT
         self.client = Client()
+        self.orders = Orders(self.client)
 
     @answers(Answer)
     def check_connection(self) -> Answer:
@@ -50,27 +51,37 @@ class MagentoStore(HttpStore):
 
     @answers(Quote)
     def quote(self, request: OrderRequest) -> Quote:
+        if order := self.orders.under_reference(request):
+            shipping = order.get("base_shipping_incl_tax" if request.prices_include_tax else "base_shipping_amount")
+            tax = Decimal(order.get("base_tax_amount") or 0)
+            return remote.already_placed(_placement(order), shipping=Decimal(shipping or 0), tax=tax)
         return quoting.quote(self.client, request)
 
     @answers(Placement)
     def place(self, request: OrderRequest) -> Placement:
+        # Magento refuses only a repeat from the same cart.
+        if request.was_already_placed or self.orders.under_reference(request):
+            return remote.take_over(lambda: self._finish(request))
         return remote.place_once(create=lambda: self._create(request), finish=lambda: self._finish(request))
 
     @answers(Placement)
     def find(self, request: OrderRequest) -> Placement:
         with order_may_exist():
-            placement = self._finish(request)
-        return placement if placement.outcome is Outcome.DONE else Placement(outcome=Outcome.NOT_FOUND)
+            if request.quote:
+                placement = self._finish(request)
+                return placement if placement.outcome is Outcome.DONE else Placement(outcome=Outcome.NOT_FOUND)
+            order = self.orders.under_reference(request, of_anyone=True)
+        return _placement(order) if order else Placement(outcome=Outcome.NOT_FOUND)
 
     @answers(Answer)
     def cancel(self, request: OrderRequest) -> Answer:
-        if order := self._order(request):
-            self._take_back(order, request)
+        if request.may_cancel_placed_order and (order := self.orders.own(request)):
+            self._take_back(order)
         return Answer(outcome=Outcome.DONE)
 
     @answers(Answer)
     def mark_paid(self, request: OrderRequest) -> Answer:
-        if not (order := self._order(request)):
+        if not (order := self.orders.own(request) or self.orders.under_reference(request)):
             raise remote.order_is_gone()
         if not _is_invoiced(order):
             self._invoice(order, request)
@@ -84,57 +95,72 @@ class MagentoStore(HttpStore):
             return (products[0].get("options") or []) if products else []
 
         page = int(cursor or 1)
-        changed = ("updated_at", "gteq", since.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S"))
+        changed = ("updated_at", "gteq", since.astimezone(UTC).strftime(TIME_FORMAT))
         here = ("store_id", "eq", self.client.store_view()["id"])
         orders, more = self.client.search("orders", changed, here, page=page, size=ORDERS_A_PAGE)
         found = read_each(orders, lambda order: notices.read_order(order, options_of), label=LABEL)
         return NoticePage(outcome=Outcome.DONE, notices=found, next_cursor=str(page + 1) if more else "")
 
     def _create(self, request: OrderRequest) -> None:
-        payment = {"method": settings.MAGENTO_PAYMENT_METHOD, "po_number": request.reference}
+        payment = {"method": settings.MAGENTO_PAYMENT_METHOD, "po_number": short_reference(request.reference)}
         if record := request.quote.get("record"):
             entity = {**record, "payment": {**payment, "last_trans_id": request.payment_id}}
             self.client.call("PUT", "orders/create", {"entity": entity})
         else:
             self.client.call("PUT", f"carts/{request.quote['cart_id']}/order", {"paymentMethod": payment})
 
-    def _order(self, request: OrderRequest) -> Mapping[str, Any] | None:
-        if not (cart_id := request.quote.get("cart_id")):
-            return None
-        orders, _ = self.client.search("orders", ("quote_id", "eq", cart_id), size=ORDERS_A_PAGE)
-        standing = (order for order in orders if int(order["quote_id"]) == cart_id and order["state"] not in ENDED)
-        return next(standing, None)
-
     def _finish(self, request: OrderRequest) -> Placement:
-        if not (order := self._order(request)):
+        if not (order := self.orders.own(request) or self.orders.under_reference(request)):
             return Placement(outcome=Outcome.NOT_FOUND)
-        total = Decimal(order["base_grand_total"])
-        # An order with another total is about to be cancelled, which an invoice would only get in the way of.
-        if request.paid and total == request.total and not _is_invoiced(order):
-            try:
+        placement = _placement(order)
+        try:
+            if not bears_reference(order, request):
+                self._note_reference(order, request)
+            # An order with another total is about to be cancelled, which an invoice would only get in the way of.
+            if request.paid and placement.total == request.total and not _is_invoiced(order):
                 self._invoice(order, request)
-            except Stop as stop:
-                if not stop.is_refusal:
-                    raise
-                self._take_back(self._order(request) or order, request)
-                return Placement(outcome=Outcome.FAILED, cause=Cause.PLATFORM_ERROR, message=stop.answer.message)
-        remote_id = str(order["entity_id"])
-        return Placement(outcome=Outcome.DONE, remote_id=remote_id, number=order["increment_id"], total=total)
+        except Stop as stop:
+            if not stop.is_refusal or not is_from_our_cart(order, request):
+                raise
+            self._take_back(self.orders.own(request) or order)
+            return Placement(outcome=Outcome.FAILED, cause=Cause.PLATFORM_ERROR, message=stop.answer.message)
+        return placement
 
-    def _invoice(self, order: Mapping[str, Any], request: OrderRequest) -> None:
-        note = " ".join(filter(None, ("Standing Order", request.reference, request.gateway, request.payment_id)))
+    def _note_reference(self, order: Order, request: OrderRequest) -> None:
+        """A cart drops the purchase order number, unless its payment method is `purchaseorder`."""
+        entry = {
+            "comment": NOTE.format(request.reference),
+            "parent_id": order["entity_id"],
+            "status": order["status"],  # The order takes its status from the comment.
+            "is_customer_notified": 0,
+            "is_visible_on_front": 0,
+        }
+        shaped(bool, self.client.call("POST", f"orders/{order['entity_id']}/comments", {"statusHistory": entry}))
+
+    def _invoice(self, order: Order, request: OrderRequest) -> None:
+        note = " ".join(filter(None, (NOTE.format(request.reference), request.gateway, request.payment_id)))
         invoice = {"capture": True, "notify": False, "comment": {"comment": note, "is_visible_on_front": 0}}
-        self.client.call("POST", f"order/{order['entity_id']}/invoice", invoice)
+        self._add_document(order, "invoice", invoice)
 
-    def _take_back(self, order: Mapping[str, Any], request: OrderRequest) -> None:
+    def _take_back(self, order: Order) -> None:
         if _is_invoiced(order):
             # An offline credit memo. A written order took no stock, so it gives none back.
-            restock = [] if "record" in request.quote else [item["item_id"] for item in order["items"]]
+            is_written = order["increment_id"] == written_number(int(order["quote_id"]))
+            restock = [] if is_written else [item["item_id"] for item in order["items"]]
             arguments = {"extension_attributes": {"return_to_stock_items": restock}}
-            self.client.call("POST", f"order/{order['entity_id']}/refund", {"notify": False, "arguments": arguments})
-        elif not self.client.call("POST", f"orders/{order['entity_id']}/cancel"):
+            self._add_document(order, "refund", {"notify": False, "arguments": arguments})
+        elif not shaped(bool, self.client.call("POST", f"orders/{order['entity_id']}/cancel")):
             raise failed(Cause.PLATFORM_ERROR, f"Magento would not cancel order {order['increment_id']}.")
 
+    def _add_document(self, order: Order, kind: str, fields: object) -> int:
+        """Only its id in the reply shows that Magento made it."""
+        return int(self.client.call("POST", f"order/{order['entity_id']}/{kind}", fields))
 
-def _is_invoiced(order: Mapping[str, Any]) -> bool:
+
+def _placement(order: Order) -> Placement:
+    remote_id, total = str(order["entity_id"]), Decimal(order["base_grand_total"])
+    return Placement(outcome=Outcome.DONE, remote_id=remote_id, number=order["increment_id"], total=total)
+
+
+def _is_invoiced(order: Order) -> bool:
     return any(item.get("qty_invoiced") for item in order["items"])

@@ -42,7 +42,8 @@ def _products(client: Client, ids: Sequence[str]) -> list[Any]:
     products: list[Any] = []
     for start in range(0, len(ids), MOST_IDS):
         query = {"ids": ",".join(ids[start : start + MOST_IDS]), "expand": "availability,prices,variations"}
-        products += client.call(client.browser, "GET", PRODUCTS, "products", **query).get("data") or ()
+        reply = client.call(client.browser, "GET", PRODUCTS, "products", **query)
+        products += reply["data"] if reply["total"] else ()
     return products
 
 

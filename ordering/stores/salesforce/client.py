@@ -10,6 +10,7 @@ from django.conf import settings
 from ordering.stores.base import PostalAddress
 from ordering.stores.remote import (
     Http,
+    NotFromStore,
     Stop,
     Token,
     body_of,
@@ -30,7 +31,7 @@ SAME_SHOPPER_WAIT = timedelta(seconds=5)
 
 class Client:
     def __init__(self) -> None:
-        self.http = Http(LABEL, _refusal)
+        self.http = Http(LABEL, _refusal, _is_own_error)
         self.admin = Token(self._admin_token)
         self.browser = self.new_guest()
 
@@ -63,7 +64,7 @@ class Client:
             try:
                 return trusted(login_id=email)
             except Stop as stop:
-                if stop.answer.outcome is not Outcome.MISCONFIGURED:
+                if stop.answer.outcome is not Outcome.MISCONFIGURED or isinstance(stop, NotFromStore):
                     raise
             return trusted(login_id="guest", email_id=email)
 
@@ -104,6 +105,14 @@ def address(postal: PostalAddress) -> dict[str, Any]:
 
 def _url(family: str, path: str) -> str:
     return f"{settings.SALESFORCE_URL}/{family}/organizations/{settings.SALESFORCE_ORGANIZATION_ID}/{path}"
+
+
+def _is_own_error(response: httpx.Response) -> bool:
+    error = error_body(response)
+    if "/oauth2/" in response.url.path:
+        # The token servers have no error types, but they say more than a proxy's "Not Found".
+        return str(error.get("message") or error.get("error") or "").casefold() not in ("", "not found")
+    return "/errors/" in str(error.get("type", ""))
 
 
 def _refusal(response: httpx.Response) -> Stop:

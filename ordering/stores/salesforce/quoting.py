@@ -48,19 +48,34 @@ def _calculated_basket(client: Client, request: OrderRequest) -> tuple[Any, Mapp
     def call(verb: str, part: str, json: Any = None, **params: Any) -> Any:
         return client.call(guest, verb, BASKETS, f"{path}{part}", json, **params)
 
+    def set_address() -> Any:
+        reply = call("PUT", "/shipments/me/shipping-address", address(request.shipping_address), useAsBilling=True)
+        return _as_basket(reply)
+
+    def methods() -> list[Any]:
+        return call("GET", "/shipments/me/shipping-methods").get("applicableShippingMethods") or []
+
     try:
         remote.check_currency(request, basket["currency"])
         counts = remote.quantities(request.lines)
-        call("POST", "/items", [{"productId": sku, "quantity": quantity} for sku, quantity in counts.items()])
-        basket = call("PUT", "/shipments/me/shipping-address", address(request.shipping_address), useAsBilling=True)
+        _as_basket(call("POST", "/items", [{"productId": sku, "quantity": count} for sku, count in counts.items()]))
+        basket = set_address()
         if not any(line.requires_shipping for line in request.lines):
             return basket, {}
-        offered = call("GET", "/shipments/me/shipping-methods").get("applicableShippingMethods") or []
+        if not (offered := methods()):
+            # Any JSON reads as "no methods", so it counts only when said again after a reply that must be Salesforce's.
+            set_address()
+            offered = methods()
         method = remote.choose_rate(request, offered, lambda method: (method["id"],))
         return call("PUT", "/shipments/me/shipping-method", {"id": method["id"]}), method
     finally:
         with suppress(Stop):  # A temporary basket lapses by itself.
             call("DELETE", "")
+
+
+def _as_basket(reply: Any) -> Any:
+    remote.shaped(str, reply["basketId"])
+    return reply
 
 
 def _order(request: OrderRequest, bill: Bill, shipping_method: str, *, is_gross: bool) -> dict[str, Any]:

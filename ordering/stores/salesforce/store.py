@@ -1,6 +1,8 @@
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from decimal import Decimal
+from types import NoneType
 from typing import Any
 
 from django.conf import settings
@@ -51,12 +53,19 @@ class SalesforceStore(HttpStore):
     @answers(Quote)
     def quote(self, request: OrderRequest) -> Quote:
         # No order is begun that could not be looked up afterwards.
-        self._order(request)
-        catalogue.check_stock(self.client, request)
-        return quoting.quote(self.client, request)
+        if order := self._order(request):
+            shipping, tax = (Decimal(order.get(name) or 0) for name in ("shippingTotal", "taxTotal"))
+            quote = remote.already_placed(_placement(order), shipping=shipping, tax=tax)
+        else:
+            catalogue.check_stock(self.client, request)
+            quote = quoting.quote(self.client, request)
+        return replace(quote, state={**quote.state, "site": settings.SALESFORCE_SITE_ID})
 
     @answers(Placement)
     def place(self, request: OrderRequest) -> Placement:
+        _check_site(request)
+        if request.was_already_placed:
+            return remote.take_over(lambda: self._finish(request))
         payment = {
             "paymentMethodId": settings.SALESFORCE_PAYMENT_METHOD,
             "paymentTransaction": {
@@ -82,7 +91,7 @@ class SalesforceStore(HttpStore):
 
     @answers(Answer)
     def cancel(self, request: OrderRequest) -> Answer:
-        if self._order(request):
+        if request.may_cancel_placed_order and self._order(request):
             self._set(request, "status", "cancelled")
         return Answer(outcome=Outcome.DONE)
 
@@ -100,7 +109,7 @@ class SalesforceStore(HttpStore):
         query = {"lastModifiedDateFrom": since.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.000Z")}
         # In this order, a change during the paging can repeat a row but never hide one.
         query |= {"sortBy": "creation_date", "sortOrder": "asc"}
-        orders = self._as_admin("GET", "orders", limit=ORDERS_A_PAGE, offset=offset, **query).get("data") or []
+        orders = self._as_admin("GET", "orders", limit=ORDERS_A_PAGE, offset=offset, **query)["data"] or []
         return NoticePage(
             outcome=Outcome.DONE,
             notices=read_each(orders, notices.read_order, label=LABEL),
@@ -110,10 +119,10 @@ class SalesforceStore(HttpStore):
     def _finish(self, request: OrderRequest) -> Placement:
         if not (order := self._order(request)):
             return Placement(outcome=Outcome.NOT_FOUND)
-        total = Decimal(order["orderTotal"])
-        if request.paid and total == request.total:
+        placement = _placement(order)
+        if request.quote and request.paid and placement.total == request.total:
             self._release(order, request)
-        return Placement(outcome=Outcome.DONE, remote_id=order["orderNo"], number=order["orderNo"], total=total)
+        return placement
 
     def _release(self, order: Mapping[str, Any], request: OrderRequest) -> None:
         """Let the merchant's export to their warehouse pick it up."""
@@ -121,16 +130,33 @@ class SalesforceStore(HttpStore):
             self._set(request, "export-status", "ready")
 
     def _order(self, request: OrderRequest) -> Mapping[str, Any] | None:
+        _check_site(request)
         try:
             order = self._as_admin("GET", f"orders/{request.reference}")
         except Stop as stop:
-            if stop.answer.code == "order-not-found":
-                return None
-            raise
+            if stop.answer.code != "order-not-found":
+                raise
+            if request.remote_id:  # It was there once, and Salesforce keeps a cancelled order.
+                raise remote.not_our_order(request.remote_id, "SALESFORCE_SITE_ID") from None
+            return None
         return None if order["status"] in ENDED else order
 
     def _set(self, request: OrderRequest, field: str, status: str) -> None:
-        self._as_admin("PUT", f"orders/{request.reference}/{field}", {"status": status})
+        remote.shaped(NoneType, self._as_admin("PUT", f"orders/{request.reference}/{field}", {"status": status}))
 
     def _as_admin(self, method: str, path: str, json: Any = None, **params: Any) -> Any:
         return self.client.call(self.client.admin, method, ORDERS, path, json, **params)
+
+
+def _check_site(request: OrderRequest) -> None:
+    """Another site would truthfully say that it has no such order."""
+    site = request.quote.get("site", settings.SALESFORCE_SITE_ID)
+    if site != settings.SALESFORCE_SITE_ID:
+        raise remote.misconfigured(
+            f"This order was begun in the site {site}, which SALESFORCE_SITE_ID no longer names."
+        )
+
+
+def _placement(order: Mapping[str, Any]) -> Placement:
+    number = order["orderNo"]
+    return Placement(outcome=Outcome.DONE, remote_id=number, number=number, total=Decimal(order["orderTotal"]))

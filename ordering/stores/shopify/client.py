@@ -7,7 +7,7 @@ from typing import Any
 import httpx
 from django.conf import settings
 
-from ordering.stores.remote import Http, Stop, Token, body_of, failed, misconfigured, signing_in, unknown
+from ordering.stores.remote import Http, Stop, Token, body_of, error_body, failed, misconfigured, signing_in, unknown
 from ordering.stores.shopify.operations import API_VERSION
 from payments.outcomes import Answer, Cause, Outcome
 
@@ -15,9 +15,13 @@ LABEL = "Shopify"
 _SHOP_PROBLEMS = {402: "is frozen for an unpaid bill", 404: "was not found at SHOPIFY_URL", 423: "is locked"}
 
 
+class NoReferenceField(Stop):
+    """The shop has no definition of the metafield that holds our reference."""
+
+
 class Client:
     def __init__(self) -> None:
-        self.http = Http(LABEL, _refusal)
+        self.http = Http(LABEL, _refusal, _is_own_error)
         self.token = Token(self._sign_in)
 
     def run(self, document: str, **variables: Any) -> Any:
@@ -49,6 +53,11 @@ def throttled(seconds: float) -> Stop:
     return Stop(Answer(outcome=Outcome.THROTTLED, wait=wait, message="Shopify asked us to slow down."))
 
 
+def _is_own_error(response: httpx.Response) -> bool:
+    # Its token server also refuses with a page, and no order is sent there.
+    return "/oauth/" in response.url.path or isinstance(error_body(response).get("errors"), str | dict)
+
+
 def _refusal(response: httpx.Response) -> Stop:
     if problem := _SHOP_PROBLEMS.get(response.status_code):
         return misconfigured(f"The Shopify shop {problem} (HTTP {response.status_code}).")
@@ -68,4 +77,6 @@ def _error(reply: Mapping[str, Any]) -> Stop:
         return throttled(float((cost["requestedQueryCost"] - bucket["currentlyAvailable"]) / bucket["restoreRate"]))
     if code in {"ACCESS_DENIED", "SHOP_INACTIVE"}:
         return misconfigured(f"Shopify denied access: {message}")
+    if "metafield definition" in message.lower():
+        return NoReferenceField(Answer(outcome=Outcome.UNKNOWN, message=f"Shopify reported an error: {message}"))
     return unknown(f"Shopify reported an error: {message}")

@@ -14,6 +14,8 @@ _ORDER = """
 fragment Placed on Order {
   id legacyResourceId name sourceIdentifier cancelledAt canMarkAsPaid
   totalPriceSet { shopMoney { amount } }
+  totalShippingPriceSet { shopMoney { amount } }
+  totalTaxSet { shopMoney { amount } }
 }
 """
 
@@ -76,6 +78,12 @@ mutation CreateOrder($order: OrderCreateOrderInput!, $options: OrderCreateOption
 FIND_ORDER = f"""
 query FindOrder($identifier: OrderIdentifierInput!, $query: String!) {{
   orderByIdentifier(identifier: $identifier) {{ ...Placed }}
+  orders(first: 5, query: $query) {{ nodes {{ ...Placed }} }}
+}}
+{_ORDER}"""
+
+SEARCH_ORDERS = f"""
+query SearchOrders($query: String!) {{
   orders(first: 5, query: $query) {{ nodes {{ ...Placed }} }}
 }}
 {_ORDER}"""

@@ -11,7 +11,7 @@ from ordering.stores.base import Listing, ListingPage, OrderRequest, Placement, 
 from ordering.stores.checkouts import check_signature, read_body
 from ordering.stores.remote import HttpStore, Stop, answers, failed, misconfigured, order_may_exist, unknown
 from ordering.stores.shopify import inputs, notices, operations
-from ordering.stores.shopify.client import LABEL, Client, throttled
+from ordering.stores.shopify.client import LABEL, Client, NoReferenceField, throttled
 from payments.connectors import WebhookRequest
 from payments.outcomes import Answer, Cause, Outcome
 
@@ -57,6 +57,9 @@ class ShopifyStore(HttpStore):
         shop = self._shop()
         remote.check_currency(request, shop["currencyCode"])
         self._define_reference_field()
+        if order := self._standing_order(request):
+            shipped, tax = _amount(order["totalShippingPriceSet"]), _amount(order["totalTaxSet"])
+            return remote.already_placed(_placement(order), shipping=shipped, tax=tax)
         variants = {sku: self._variant(sku, count) for sku, count in remote.quantities(request.lines).items()}
         goods = inputs.goods(request, variants)
         draft = {**goods, **inputs.addresses(request), "email": request.email}
@@ -92,12 +95,19 @@ class ShopifyStore(HttpStore):
 
     @answers(Placement)
     def place(self, request: OrderRequest) -> Placement:
+        if request.was_already_placed:
+            return remote.take_over(lambda: self._find(request))
+        # Shopify itself would make a second.
+        if order := self._standing_order(request):
+            return _placement(order)
         options = {
             "inventoryBehaviour": "DECREMENT_OBEYING_POLICY",
             "sendReceipt": False,
             "sendFulfillmentReceipt": True,
         }
-        result = self.client.run(operations.CREATE_ORDER, order=inputs.order(request), options=options)["orderCreate"]
+        fields = inputs.order(request)
+        with remote.sending_order():
+            result = self.client.run(operations.CREATE_ORDER, order=fields, options=options)["orderCreate"]
         if result["order"]:
             return _placement(result["order"])
         raise _refusal(result["userErrors"][0])
@@ -105,12 +115,11 @@ class ShopifyStore(HttpStore):
     @answers(Placement)
     def find(self, request: OrderRequest) -> Placement:
         with order_may_exist():
-            order = self._standing_order(request)
-        return _placement(order) if order else Placement(outcome=Outcome.NOT_FOUND)
+            return self._find(request)
 
     @answers(Answer)
     def cancel(self, request: OrderRequest) -> Answer:
-        if not (order := self._standing_order(request)):
+        if not request.may_cancel_placed_order or not (order := self._standing_order(request)):
             return Answer(outcome=Outcome.DONE)
         errors = self.client.run(operations.CANCEL_ORDER, id=order["id"])["orderCancel"]["orderCancelUserErrors"]
         with order_may_exist():
@@ -181,13 +190,19 @@ class ShopifyStore(HttpStore):
         price = rate["price"]["amount"] if request.shipping_price is None else request.shipping_price
         return {"title": rate["title"], "code": rate["code"], "price": str(price)}
 
+    def _find(self, request: OrderRequest) -> Placement:
+        order = self._standing_order(request)
+        return _placement(order) if order else Placement(outcome=Outcome.NOT_FOUND)
+
     def _standing_order(self, request: OrderRequest) -> Mapping[str, Any] | None:
-        self._define_reference_field()
-        reply = self.client.run(
-            operations.FIND_ORDER,
-            identifier={"customId": {**operations.REFERENCE_FIELD, "value": request.reference}},
-            query=f"source_identifier:{json.dumps(request.reference)}",
-        )
+        identifier = {"customId": {**operations.REFERENCE_FIELD, "value": request.reference}}
+        query = f"source_identifier:{json.dumps(request.reference)}"
+        try:
+            reply = self.client.run(operations.FIND_ORDER, identifier=identifier, query=query)
+        except NoReferenceField:
+            # A look-up writes nothing, so defining it is left to the next quote.
+            self.has_reference_field = False
+            reply = {"orderByIdentifier": None, **self.client.run(operations.SEARCH_ORDERS, query=query)}
         for order in filter(None, (reply["orderByIdentifier"], *reply["orders"]["nodes"])):
             if order["sourceIdentifier"] == request.reference and not order["cancelledAt"]:
                 return order

@@ -21,7 +21,7 @@ def listing_page(client: Client, number: int) -> ListingPage:
 
 def product_on_sale(client: Client, sku: str) -> Mapping[str, Any]:
     # To an admin's key a draft product is `purchasable`, so only its status tells.
-    for product in client.rest("GET", "products", sku=sku):
+    for product in client.rows("products", sku=sku):
         if product["sku"] == sku and product["status"] == "publish" and product["type"] != "variable":
             return product
     raise remote.unknown_product(sku)

@@ -7,7 +7,7 @@ import httpx
 from django.conf import settings
 
 from ordering.stores.base import PostalAddress
-from ordering.stores.remote import Http, OAuth1, Stop, body_of, error_body, failed, misconfigured, split_name
+from ordering.stores.remote import Http, OAuth1, Stop, body_of, error_body, failed, misconfigured, shaped, split_name
 from payments.http import retry_after
 from payments.outcomes import Answer, Cause, Outcome
 
@@ -17,7 +17,7 @@ LARGEST_PAGE = 100
 
 class Client:
     def __init__(self) -> None:
-        self.http = Http(LABEL, _refusal)
+        self.http = Http(LABEL, _refusal, _is_own_error)
         key = settings.WOOCOMMERCE_CONSUMER_KEY, settings.WOOCOMMERCE_CONSUMER_SECRET
         # WooCommerce takes Basic only over HTTPS.
         self.auth = httpx.BasicAuth(*key) if settings.WOOCOMMERCE_URL.startswith("https:") else OAuth1(*key)
@@ -25,10 +25,13 @@ class Client:
     def rest(self, method: str, path: str, json: Any = None, **params: Any) -> Any:
         return body_of(self._send(method, path, json, params))
 
+    def rows(self, path: str, **params: Any) -> list[Any]:
+        return shaped(list, self.rest("GET", path, **params))
+
     def page(self, path: str, number: int, **params: Any) -> tuple[list[Any], bool]:
         """Its rows, and whether more pages follow."""
         response = self._send("GET", path, None, {"page": number, "per_page": LARGEST_PAGE, **params})
-        return body_of(response), number < int(response.headers["X-WP-TotalPages"])
+        return shaped(list, body_of(response)), number < int(response.headers["X-WP-TotalPages"])
 
     def every(self, path: str, **params: Any) -> Iterator[Any]:
         number, more = 0, True
@@ -81,13 +84,16 @@ def refusal_for(error: Mapping[str, Any], status: int = 0) -> Stop:
     return failed(cause, error["message"], code=code, status=status)
 
 
+def _is_own_error(response: httpx.Response) -> bool:
+    error = error_body(response)
+    return isinstance(error.get("code"), str) and {"message", "data"} <= error.keys()
+
+
 def _refusal(response: httpx.Response) -> Stop:
     error, status = error_body(response), response.status_code
     if error.get("code") == "rate_limit_exceeded":
         wait = retry_after({"Retry-After": response.headers.get("RateLimit-Retry-After", "")})
         return Stop(Answer(outcome=Outcome.THROTTLED, wait=wait, message="WooCommerce asked us to slow down."))
-    if status == httpx.codes.NOT_FOUND and error.get("code") in (None, "rest_no_route"):
+    if status == httpx.codes.NOT_FOUND and not error["code"].startswith("woocommerce_"):
         return misconfigured("WooCommerce's API was not found at WOOCOMMERCE_URL. It needs pretty permalinks.")
-    if "code" not in error:
-        return failed(Cause.TECHNICAL, f"WooCommerce answered with HTTP {status}.", status=status)
     return refusal_for(error, status)

@@ -1,7 +1,6 @@
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import UTC, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -13,12 +12,12 @@ from ordering.stores.checkouts import check_signature, read_body
 from ordering.stores.remote import HttpStore, Stop, answers, order_may_exist
 from ordering.stores.woocommerce import catalogue, notices, quoting
 from ordering.stores.woocommerce.client import LABEL, Cart, Client
+from ordering.stores.woocommerce.orders import Order, Orders
 from payments.connectors import WebhookRequest
 from payments.outcomes import Answer, Outcome
 
 UNPLACED = frozenset({"pending", "checkout-draft"})
 ENDED = frozenset({"cancelled", "refunded", "failed", "trash"})
-CLOCK_MARGIN = timedelta(days=1)
 
 
 class WooCommerceStore(HttpStore):
@@ -33,10 +32,11 @@ class WooCommerceStore(HttpStore):
         super().__init__(name)
         self.rate_limit = settings.WOOCOMMERCE_RATE_LIMIT
         self.client = Client()
+        self.orders = Orders(self.client)
 
     @answers(Answer)
     def check_connection(self) -> Answer:
-        self.client.rest("GET", "orders", per_page=1)
+        self.client.rows("orders", per_page=1)
         Cart(self.client, "test")
         return Answer(outcome=Outcome.DONE, message=f"The store sells in {self.client.currency()}.")
 
@@ -51,28 +51,31 @@ class WooCommerceStore(HttpStore):
 
     @answers(Quote)
     def _quote(self, request: OrderRequest, left_behind: dict[str, Any]) -> Quote:
+        earlier = self.orders.of_customer(request)
+        if order := _placed(earlier):
+            return remote.already_placed(_placement(order), **_charges(order, request), order_id=order["id"])
         fields = quoting.checked_order(self.client, request)
-        accounts = self.client.rest("GET", "customers", email=request.email, role="all")
-        self._take_back(self._search(request))  # From a quote that was cut short.
+        accounts = self.client.rows("customers", email=request.email, role="all")
+        self._take_back(earlier)  # From a quote that was cut short.
         # Even a refusal can leave a draft. A state that is not empty has `cancel` called, which looks for it.
         left_behind["order_sent"] = True
         order = self.client.rest("POST", "orders", fields)
         if request.prices_include_tax and Decimal(order["total_tax"]):
             order = self.client.rest("PUT", f"orders/{order['id']}", quoting.without_included_tax(request, order))
         shipping = next(iter(order["shipping_lines"]), None)
-        shipping_tax = Decimal(order["shipping_tax"]) if request.prices_include_tax else 0
         return Quote(
             outcome=Outcome.DONE,
             shipping_method=f"{shipping['method_id']}:{shipping['instance_id']}" if shipping else "",
             shipping_name=shipping["method_title"] if shipping else "",
-            shipping=Decimal(order["shipping_total"]) + shipping_tax,
-            tax=Decimal(order["total_tax"]),
+            **_charges(order, request),
             total=Decimal(order["total"]),
             state={"order_id": order["id"], "customer_id": accounts[0]["id"] if accounts else 0},
         )
 
     @answers(Placement)
     def place(self, request: OrderRequest) -> Placement:
+        if request.was_already_placed:
+            return remote.take_over(lambda: self._find(request))
         order = self._standing_order(request)
         # An order whose total has changed stays unpaid. Its total tells the caller to cancel it.
         if order["status"] in UNPLACED and Decimal(order["total"]) == request.total:
@@ -83,11 +86,12 @@ class WooCommerceStore(HttpStore):
             # `set_paid` does nothing to an order of no value.
             status = {"set_paid": True} if request.total else {"status": "processing"}
             try:
-                order = self._change(order, changes | (status if request.paid else {"status": "on-hold"}))
+                with remote.sending_order():
+                    order = self._change(order, changes | (status if request.paid else {"status": "on-hold"}))
             except Stop as stop:
                 if stop.is_refusal:
                     with order_may_exist():  # An extension may have refused after the order was saved.
-                        self._take_back(self._orders(request))
+                        self._take_back(self.orders.known(request))
                 raise
             if order["status"] in UNPLACED | ENDED:
                 with order_may_exist():
@@ -98,12 +102,13 @@ class WooCommerceStore(HttpStore):
     @answers(Placement)
     def find(self, request: OrderRequest) -> Placement:
         with order_may_exist():
-            placed = [order for order in self._orders(request) if order["status"] not in UNPLACED | ENDED]
-        return _placement(placed[0]) if placed else Placement(outcome=Outcome.NOT_FOUND)
+            return self._find(request)
 
     @answers(Answer)
     def cancel(self, request: OrderRequest) -> Answer:
-        self._take_back(self._orders(request))
+        has_id = "order_id" in request.quote or request.remote_id
+        orders = self.orders.known(request) if has_id else self.orders.of_customer(request)
+        self._take_back(order for order in orders if order["status"] in UNPLACED or request.may_cancel_placed_order)
         return Answer(outcome=Outcome.DONE)
 
     @answers(Answer)
@@ -121,38 +126,42 @@ class WooCommerceStore(HttpStore):
         is_order = request.headers.get("X-WC-Webhook-Topic") in notices.TOPICS
         return read_body(request, notices.read_order) if is_order else []
 
-    def _standing_order(self, request: OrderRequest) -> Mapping[str, Any]:
-        for order in self._orders(request):
+    def _find(self, request: OrderRequest) -> Placement:
+        order = _placed(self.orders.all(request))
+        return _placement(order) if order else Placement(outcome=Outcome.NOT_FOUND)
+
+    def _standing_order(self, request: OrderRequest) -> Order:
+        for order in self.orders.known(request):
             if order["status"] not in ENDED:
                 return order
+        # A later quote under the same reference deletes this one's order, and may have had its own placed.
+        if successor := _placed(self.orders.of_customer(request)):
+            return successor
         raise remote.order_is_gone()
 
-    def _orders(self, request: OrderRequest) -> list[Any]:
-        if not (order_id := request.quote.get("order_id") or request.remote_id):
-            return self._search(request)
-        try:
-            return [self.client.rest("GET", f"orders/{order_id}")]
-        except Stop as stop:
-            if stop.answer.code == "woocommerce_rest_shop_order_invalid_id":
-                return []
-            raise
-
-    def _search(self, request: OrderRequest) -> list[Any]:
-        """WooCommerce ignores a filter on our reference, so the rows are narrowed down and then compared here."""
-        after = (request.created_at - CLOCK_MARGIN).astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S")
-        filters = {"created_via": quoting.CREATED_VIA, "search": request.email, "after": after, "dates_are_gmt": True}
-        orders = self.client.every("orders", **filters)
-        return [order for order in orders if notices.meta_of(order).get(quoting.REFERENCE_KEY) == request.reference]
-
-    def _take_back(self, orders: list[Any]) -> None:
+    def _take_back(self, orders: Iterable[Order]) -> None:
         for order in orders:
             if order["status"] in UNPLACED:
-                self.client.rest("DELETE", f"orders/{order['id']}", force=True)
+                _as_order(self.client.rest("DELETE", f"orders/{order['id']}", force=True))
             elif order["status"] not in ENDED:
                 self._change(order, {"status": "cancelled"})
 
-    def _change(self, order: Mapping[str, Any], changes: Mapping[str, Any]) -> Mapping[str, Any]:
-        return self.client.rest("PUT", f"orders/{order['id']}", changes)
+    def _change(self, order: Order, changes: Mapping[str, Any]) -> Order:
+        return _as_order(self.client.rest("PUT", f"orders/{order['id']}", changes))
+
+
+def _as_order(reply: Any) -> Order:
+    remote.shaped(int, reply["id"])
+    return reply
+
+
+def _placed(orders: Iterable[Order]) -> Order | None:
+    return next((order for order in orders if order["status"] not in UNPLACED | ENDED), None)
+
+
+def _charges(order: Order, request: OrderRequest) -> dict[str, Any]:
+    shipping_tax = Decimal(order["shipping_tax"]) if request.prices_include_tax else 0
+    return {"shipping": Decimal(order["shipping_total"]) + shipping_tax, "tax": Decimal(order["total_tax"])}
 
 
 def _payment(request: OrderRequest) -> dict[str, str]:
@@ -161,6 +170,6 @@ def _payment(request: OrderRequest) -> dict[str, str]:
     return {"payment_method": "standing_order", "payment_method_title": title, "transaction_id": request.payment_id}
 
 
-def _placement(order: Mapping[str, Any]) -> Placement:
+def _placement(order: Order) -> Placement:
     total = Decimal(order["total"])
     return Placement(outcome=Outcome.DONE, remote_id=str(order["id"]), number=order["number"], total=total)

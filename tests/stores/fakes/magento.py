@@ -1,4 +1,7 @@
-"""Its traps: carts ignore our price, written orders check nothing, errors are templates, the last page repeats."""
+"""Its traps: carts ignore our price, written orders check nothing, errors are templates, the last page repeats.
+
+Our reference is cut off at 32 characters, and a cart keeps it only for the purchase order method.
+"""
 
 import json
 import math
@@ -65,6 +68,10 @@ class FakeMagento(FakeStore):
     @route("GET", f"{V1}/store/storeConfigs")
     def views(self, request):
         return [{"id": 1, "code": "default", "base_currency_code": self.currency}]
+
+    @route("GET", f"{V1}/directory/countries")
+    def list_countries(self, request):
+        return [self.country(request, code) for code in self.countries]
 
     @route("GET", f"{V1}/directory/countries/(\\w+)")
     def country(self, request, code):
@@ -164,8 +171,13 @@ class FakeMagento(FakeStore):
             return error(400, "The requested Payment Method is not available.")
         if any(self.lacks(self.products[sku], quantity) for sku, quantity in cart["items"].items()):
             return error(400, "Some of the products are out of stock.")
-        fields = {"quote_id": int(cart_id), "base_grand_total": self.totals(request, cart_id)["base_grand_total"]}
-        fields |= {"billing_address": cart["billing_address"], "payment": request.json["paymentMethod"]}
+        totals, payment = self.totals(request, cart_id), request.json["paymentMethod"]
+        if payment["method"] != "purchaseorder":
+            del payment["po_number"]
+        fields = {name: totals[name] for name in ("base_grand_total", "base_shipping_amount")}
+        fields |= {"quote_id": int(cart_id), "base_tax_amount": totals["base_grand_total"] - totals["grand_total"]}
+        fields |= {"billing_address": cart["billing_address"], "customer_email": cart["billing_address"]["email"]}
+        fields["payment"] = payment
         items = [
             {"sku": sku, "name": sku.title(), "qty_ordered": quantity, "base_price": self.products[sku].price}
             for sku, quantity in cart["items"].items()
@@ -189,6 +201,12 @@ class FakeMagento(FakeStore):
     def list_orders(self, request):
         return self._search(request, list(self.orders.values()))
 
+    @route("POST", rf"{V1}/orders/(\d+)/comments")
+    def comment(self, request, order_id):
+        order, entry = self.orders[order_id], request.json["statusHistory"]
+        order |= {"status": entry.get("status"), "status_histories": [*order.get("status_histories", ()), entry]}
+        return True
+
     @route("POST", rf"{V1}/order/(\d+)/invoice")
     def invoice(self, request, order_id):
         order = self.orders[order_id]
@@ -209,7 +227,7 @@ class FakeMagento(FakeStore):
     @route("POST", rf"{V1}/order/(\d+)/refund")
     def credit(self, request, order_id):
         order = self.orders[order_id]
-        if order["state"] != "processing":
+        if order["state"] not in ("processing", "complete"):
             return error(400, "Creditmemo Document Validation Error(s)")
         for item in order["items"]:
             if item["item_id"] in request.json["arguments"]["extension_attributes"]["return_to_stock_items"]:
@@ -244,6 +262,9 @@ class FakeMagento(FakeStore):
         for sku, quantity in self._units(order).items():
             self.move_stock(sku, quantity * order.get("reserved", False))
 
+    def complete(self, order_id):
+        self.orders[order_id] |= {"state": "complete", "updated_at": stamp()}
+
     def refund(self, order_id, amount):
         order = self.orders[order_id]
         order |= {"base_total_refunded": order.get("base_total_refunded", 0) + Decimal(amount), "updated_at": stamp()}
@@ -254,7 +275,10 @@ class FakeMagento(FakeStore):
         number = next(self.ids)
         order = {"entity_id": number, "increment_id": f"{number:09d}", "state": "new", "store_id": 1}
         order |= {"created_at": stamp(), "updated_at": stamp(), "customer_email": SHOPPER}
-        order |= {"base_currency_code": self.currency, **fields}
+        order |= {"base_currency_code": self.currency, "status": "pending", **fields}
+        for record, column in ((order, "ext_order_id"), (order["payment"], "po_number")):
+            if column in record:
+                record[column] = record[column][:32]
         order["base_grand_total"] = cents(order["base_grand_total"] + self.added_at_placing)
         for item in order["items"]:
             item["item_id"] = next(self.ids)
@@ -279,7 +303,9 @@ class FakeMagento(FakeStore):
                 query[f"{prefix}[value]"],
                 query[f"{prefix}[conditionType]"] == "eq",
             )
-            rows = [row for row in rows if (str(row[name]) == value if is_equal else row[name] >= value)]
+            rows = [row for row in rows if (str(row.get(name)) == value if is_equal else row[name] >= value)]
+        first = query["searchCriteria[sortOrders][0][field]"]
+        rows.sort(key=lambda row: row[first], reverse=query["searchCriteria[sortOrders][0][direction]"] == "DESC")
         size = int(query["searchCriteria[pageSize]"])
         page = min(int(query["searchCriteria[currentPage]"]), math.ceil(len(rows) / size))
         return {"items": rows[(page - 1) * size : page * size], "total_count": len(rows)}

@@ -54,7 +54,7 @@ class FakeSalesforce(FakeStore):
             Seen(
                 number,
                 order["orderTotal"],
-                order["paymentStatus"] == "paid" and order["exportStatus"] == "ready",
+                order["paymentStatus"] == "paid" and order["exportStatus"] in ("ready", "exported"),
                 {
                     item["productId"]: item["quantity"]
                     for item in order["productItems"]
@@ -180,6 +180,7 @@ class FakeSalesforce(FakeStore):
         if order["taxTotal"] != added("tax", shipment["taxTotal"]):
             return error(400, "invalid-tax-total")
         total, login = order["orderTotal"] + self.added_at_placing, self._holder(request)["login"]
+        order["shippingTotal"] = shipment["shippingTotal"]
         self._keep({**order, "orderTotal": total, "customerInfo": {"email": SHOPPER, "guest": login == "guest"}})
         return Reply(201, None, {"Location": f"{ORDERS}/{order['orderNo']}"})
 
@@ -216,6 +217,9 @@ class FakeSalesforce(FakeStore):
 
     def cancel(self, number):
         self.orders[number] |= {"status": "cancelled", "lastModified": stamp()}
+
+    def complete(self, number):
+        self.orders[number] |= {"status": "completed", "exportStatus": "exported", "lastModified": stamp()}
 
     def refund(self, number, amount):
         refunded = self.orders[number].get("c_standing_order_refunded", 0) + Decimal(amount)

@@ -90,6 +90,7 @@ class FakeStore:
         self.added_at_placing = Decimal(0)
         self.requests, self.crashes = [], []
         self.faults = {}  # By the request's position: "lost", "error", "garbled" or "throttled".
+        self.proxy_replies = {}  # By position too: what a proxy answers, and whether it passes the request on.
         self.loses_reply_to_placing = False
         self.lock = threading.Lock()
         self.add("COFFEE", "20.00")
@@ -123,6 +124,9 @@ class FakeStore:
     def fail(self, fault, *, after=0):
         self.faults[len(self.requests) + after] = fault
 
+    def intercept(self, reply, *, after=0, passes_on=False):
+        self.proxy_replies[len(self.requests) + after] = reply, passes_on
+
     def is_signed(self, request, secret, token_secret=""):
         """OAuth 1.0a with HMAC-SHA256, worked out here without the library that signs."""
         given = dict(re.findall(r'(oauth_\w+)="([^"]*)"', request.headers.get("Authorization", "")))
@@ -137,7 +141,12 @@ class FakeStore:
     def answer(self, request):
         with self.lock:
             fault = self.faults.pop(len(self.requests), None)
+            proxy_reply, passes_on = self.proxy_replies.pop(len(self.requests), (None, False))
             self.requests.append(request)
+            if proxy_reply:
+                if passes_on:
+                    self._dispatch(request)
+                return proxy_reply
             if fault in ("error", "throttled"):
                 return Reply(502, b"<html>Bad gateway</html>") if fault == "error" else self.throttled(request)
             before = len(self.standing)

@@ -162,8 +162,10 @@ class FakeShopify(FakeStore):
             raise Reply(200, {"errors": [{"message": "Metafield definition of type 'id' is required."}]})
         wanted = {**identifier["customId"], "type": "id"}
         direct = [self._node(order) for order in self.orders.values() if wanted in order["input"].get("metafields", ())]
-        searched = [] if self.search_lags else [self._node(order) for order in self.orders.values()]
-        return {"orderByIdentifier": direct[0] if direct else None, "orders": {"nodes": searched}}
+        return {"orderByIdentifier": direct[0] if direct else None, **self.search_orders(query)}
+
+    def search_orders(self, query):
+        return {"orders": {"nodes": [] if self.search_lags else [self._node(order) for order in self.orders.values()]}}
 
     def cancel_order(self, id):
         order = self.orders[id.rpartition("/")[2]]
@@ -191,6 +193,9 @@ class FakeShopify(FakeStore):
         self.orders[order_id]["cancelled"] = True
         for sku, quantity in self.orders[order_id]["units"].items():
             self.move_stock(sku, quantity)
+
+    def complete(self, order_id):
+        self.orders[order_id]["fulfilled"] = True
 
     def refund(self, order_id, amount):
         self.orders[order_id]["refunds"].append(Decimal(amount))
@@ -235,6 +240,9 @@ class FakeShopify(FakeStore):
         return self.by_id(line["variantId"].rpartition("/")[2])
 
     def _node(self, order):
+        def added(lines):
+            return sum(amount_of(line["priceSet"]) for line in order["input"].get(lines, ()))
+
         return {
             "id": f"gid://shopify/Order/{order['id']}",
             "legacyResourceId": str(order["id"]),
@@ -243,4 +251,6 @@ class FakeShopify(FakeStore):
             "cancelledAt": order["at"] if order["cancelled"] else None,
             "canMarkAsPaid": not order["paid"],
             "totalPriceSet": bag(order["total"]),
+            "totalShippingPriceSet": bag(added("shippingLines")),
+            "totalTaxSet": bag(added("taxLines")),
         }

@@ -109,7 +109,17 @@ class FakeWooCommerce(FakeStore):
 
     @route("GET", f"{V3}/orders")
     def list_orders(self, request):
-        return self._page(request, list(self.orders.values()))
+        query = request.query
+        rows = [
+            order
+            for order in self.orders.values()
+            if query.get("search", "") in order["billing"]["email"]
+            and order["date_created_gmt"] > query.get("after", "")
+            and query.get("created_via", order["created_via"]) == order["created_via"]
+        ]
+        if query.get("orderby") == "date":
+            rows.sort(key=lambda order: order["date_created_gmt"])
+        return self._page(request, rows if query.get("order") == "asc" else rows[::-1])
 
     @route("GET", rf"{V3}/orders/(\d+)")
     def get_order(self, request, order_id):
@@ -163,6 +173,9 @@ class FakeWooCommerce(FakeStore):
 
     def cancel(self, order_id):
         self._move(self.orders[order_id], "cancelled")
+
+    def complete(self, order_id):
+        self._move(self.orders[order_id], "completed")
 
     def refund(self, order_id, amount):
         self.orders[order_id]["refunds"].append({"id": next(self.ids), "reason": "", "total": f"-{amount}"})
