@@ -4,6 +4,7 @@ from threading import BoundedSemaphore
 from typing import Any
 
 from celery import Task
+from django.utils import timezone
 
 from config.schedule import JOBS
 
@@ -18,6 +19,11 @@ class TakesTurns(Task):
         if not share.acquire(blocking=False):
             return None
         try:
-            return self.run(*args, **kwargs)
+            result = self.run(*args, **kwargs)
         finally:
             share.release()
+        # Celery loads this class before Django has loaded any model.
+        from ordering.heartbeats import note_run
+
+        note_run(self.name, now=timezone.now())
+        return result

@@ -1,18 +1,15 @@
 """What every page of the admin must say while it is so."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 from django.conf import settings
-from django.db.models import Max
 from django.urls import reverse
 from django.utils.timesince import timesince
 
-from ordering.models import Heartbeat
+from ordering.heartbeats import ORDERS, SWEEPS, Stopped, stopped_jobs
 from subscriptions.admin.shared import page_url
 from subscriptions.models import StoreConfiguration
-
-LONGEST_SILENCE = timedelta(minutes=10)
 
 
 class Banner(NamedTuple):
@@ -25,20 +22,41 @@ class Banner(NamedTuple):
 
 def stoppages(store: StoreConfiguration, now: datetime) -> list[Banner]:
     """Each is a reason why due orders are not being placed."""
+    return _stoppages(store, [each for each in stopped_jobs(now) if each.job is ORDERS], now)
+
+
+def banners(now: datetime) -> list[Banner]:
+    demo = Banner("info", "This is a demo shop.", "Its customers are made up, and no real money moves.")
+    return _stoppages(StoreConfiguration.load(), stopped_jobs(now), now) + [demo] * settings.DEMO
+
+
+def _stoppages(store: StoreConfiguration, stopped: list[Stopped], now: datetime) -> list[Banner]:
     found = []
     if store.is_on_hold:
-        detail = "This database was last used at another address, so it charges, orders and sends nothing."
-        found.append(Banner("danger", "This copy is on hold.", detail, "Confirm the move", reverse("admin:move")))
-    last = Heartbeat.objects.aggregate(last=Max("at"))["last"]
-    if last is None or now - last >= LONGEST_SILENCE:
-        headline = f"No sweep has run for {timesince(last, now, depth=1)}." if last else "No sweep has run yet."
-        found.append(Banner("danger", headline, "Nothing is ordered unless the workers and beat are running."))
+        detail = "Its database was restored or moved, so it charges, orders and sends nothing."
+        found.append(Banner("danger", "This store is on hold.", detail, "Confirm the restore", reverse("admin:move")))
+    sweeps = [each for each in stopped if each.job in SWEEPS and not each.is_switched_off]
+    if len(sweeps) == len(SWEEPS):
+        last = max(filter(None, (each.last_ran_at for each in sweeps)), default=None)
+        detail = "Nothing is ordered unless the workers and beat are running."
+        found.append(Banner("danger", f"No sweep has run {_for_how_long(last, now)}.", detail))
+        stopped = [each for each in stopped if each not in sweeps]
+    found += [_about(each, now) for each in stopped]
     if not store.automatic_ordering:
         detail = "Nothing is ordered or charged unless someone asks for it."
         found.append(Banner("warning", "Automatic ordering is off.", detail, "Store settings", page_url(store)))
     return found
 
 
-def banners(now: datetime) -> list[Banner]:
-    demo = Banner("info", "This is a demo shop.", "Its customers are made up, and no real money moves.")
-    return stoppages(StoreConfiguration.load(), now) + [demo] * settings.DEMO
+def _about(stopped: Stopped, now: datetime) -> Banner:
+    headline = f"{stopped.job.label} has not run {_for_how_long(stopped.last_ran_at, now)}."
+    advice = (
+        "It is switched off under Scheduled jobs."
+        if stopped.is_switched_off
+        else "Check that the workers and beat are running, and their log."
+    )
+    return Banner("danger", headline, f"{stopped.job.consequence} {advice}")
+
+
+def _for_how_long(last: datetime | None, now: datetime) -> str:
+    return f"for {timesince(last, now, depth=1)}" if last else "yet"

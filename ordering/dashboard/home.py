@@ -12,6 +12,7 @@ from ordering.dashboard.banners import stoppages
 from ordering.dashboard.checklist import steps
 from ordering.dashboard.figures import DAYS
 from ordering.dashboard.work_list import chores
+from ordering.heartbeats import stopped_jobs
 from ordering.models import AuditRun
 from payments.outcomes import Cause
 from subscriptions.admin.shared import Visit, list_url
@@ -37,6 +38,7 @@ def home_context(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any
         "now": now,
         "days": DAYS,
         "is_stopped": bool(stoppages(rules.store, now)),
+        "has_stopped_jobs": bool(stopped_jobs(now)),
         "work": work,
         "chores": [(chore, count) for chore, count in rows if count],
         "all_clear": [chore.label for chore, count in rows if count == 0],

@@ -10,7 +10,7 @@ from notifications.models import Email, Event
 from ordering.dashboard import snapshots
 from ordering.dashboard.figures import figures
 from ordering.engine.isolation import set_aside
-from ordering.models import AuditRun, Heartbeat
+from ordering.models import AuditRun
 from ordering.services.reversals import refund_order
 from payments.gateways.sandbox import set_answer
 from subscriptions.admin.shared import list_url
@@ -130,7 +130,7 @@ def test_staff_with_no_role_see_no_figures():
 
 
 def test_banners_come_and_go(merchant, clock, settings):
-    Heartbeat.beat("orders", DUE)
+    sweep()
     clock.shift(timedelta(minutes=9))
     assert "office-banner " not in text(merchant, list_url(Product))
     clock.shift(timedelta(minutes=1))
@@ -142,7 +142,7 @@ def test_banners_come_and_go(merchant, clock, settings):
 
 def test_a_restored_copy_stays_on_hold_until_someone_confirms(merchant, settings):
     settings.SITE_IDENTITY = "https://elsewhere.example.com"
-    assert "This copy is on hold." in text(merchant)
+    assert "This store is on hold." in text(merchant)
     assert "will be charged again" in text(merchant, "/admin/move/")
     assert signed_in(person("Read-only")).post("/admin/move/", {"other_is_stopped": "on"}).status_code == 403
     merchant.post("/admin/move/", {"hold_orders": "on"})
