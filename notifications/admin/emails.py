@@ -77,6 +77,8 @@ class EmailAdmin(ResendingAdmin):
                 and not self._may_follow(request, name)
             ):
                 values[name] = str(_("(link hidden)"))
+        if values.get("licence_key") and not self.has_resend_permission(request):
+            values["licence_key"] = str(_("(key hidden)"))
         source = Wording.objects.filter(kind=email.kind).first() if email.status == Status.QUEUED else None
         words = source or email
         return compose(email.kind, Words(words.subject, words.body), values, current_profile())

@@ -164,10 +164,17 @@ class DeliveryAdmin(ResendingAdmin):
         return as_json(payload_of(delivery.event))
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], **options: Any) -> HttpResponse:
+        # A receiver may answer with anything, such as the licence key that it has just issued.
+        may_read = self.has_resend_permission(request)
         context["tries"] = {
             "headers": [_("When"), _("HTTP status"), _("Milliseconds"), _("Answer")],
             "rows": [
-                [moment(datetime.fromisoformat(one["at"])), one["status"] or "-", one["milliseconds"], one["text"]]
+                [
+                    moment(datetime.fromisoformat(one["at"])),
+                    one["status"] or "-",
+                    one["milliseconds"],
+                    one["text"] if may_read or not one["status"] else _("(hidden)"),
+                ]
                 for one in reversed(options["obj"].tries)
             ],
         }

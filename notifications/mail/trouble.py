@@ -7,6 +7,7 @@ from enum import Enum, auto
 
 from anymail.exceptions import AnymailAPIError, AnymailInvalidAddress, AnymailRecipientsRefused
 
+from notifications.common.hiding import without_links
 from notifications.mail.compose import one_line
 
 _SMTP_NOT_READY = frozenset({421, 454, 530, 535})  # Closing down, or it does not accept our sign-in.
@@ -54,4 +55,4 @@ def _smtp_reply(code: int, reply: bytes | str, *, if_final: Cause) -> Trouble:
 
 def _quote(code: int, reply: bytes | str) -> str:
     text = reply.decode(errors="replace") if isinstance(reply, bytes) else reply
-    return f"The mail server answered {code} {one_line(text)[:300]}"
+    return f"The mail server answered {code} {without_links(one_line(text))[:300]}"

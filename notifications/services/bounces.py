@@ -6,6 +6,7 @@ from anymail.signals import AnymailTrackingEvent
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from notifications.common.hiding import without_links
 from notifications.mail.compose import one_line
 from notifications.models import Bounce, Email, Status
 
@@ -20,7 +21,7 @@ def bounces_of(customer_public_id: str) -> QuerySet[Bounce]:
 
 
 def record_bounce(*, email: Email, address: str, type: str, reason: str, at: datetime) -> None:
-    reason = one_line(reason)[:500]
+    reason = without_links(one_line(reason))[:500]
     bounce = Bounce(email=email, address=one_line(address)[:320], type=type, reason=reason, at=at)
     Bounce.objects.bulk_create([bounce], ignore_conflicts=True)
     if type in UNDELIVERED:

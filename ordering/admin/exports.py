@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from django import forms
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
-from django.db.models import Model, QuerySet
+from django.db.models import Model, Q, QuerySet
 from django.http import HttpRequest, StreamingHttpResponse
 from django.http.response import HttpResponseBase
 from django.urls import URLPattern, path
@@ -18,10 +18,13 @@ from payments.models import Charge
 from subscriptions.admin.shared import Visit, date_field
 from subscriptions.admin.shared.forms import style
 from subscriptions.admin.shared.pages import PageAdmin
+from subscriptions.exporting.log import log_export
 from subscriptions.exporting.responses import csv_download
-from subscriptions.exporting.subscriptions import subscriptions_csv
+from subscriptions.exporting.subscriptions import WITH_TOKENS, subscriptions_csv
 from subscriptions.models import Subscription
 from subscriptions.services.checks import LAST_YEAR
+
+MOST_LOGGED = 100
 
 
 class Kind(NamedTuple):
@@ -29,14 +32,19 @@ class Kind(NamedTuple):
     write: Callable[[Any], Iterator[str]]
     dated_by: str
     permission: str
+    holds: str = "personal data"
+    only: Q = Q()
 
 
 KINDS = {
-    # This file holds the tokens that cards are charged by.
-    "subscriptions": Kind(Subscription, subscriptions_csv, "created_at", "subscriptions.change_subscription"),
+    "subscriptions": Kind(
+        Subscription, subscriptions_csv, "created_at", "subscriptions.change_subscription", holds=WITH_TOKENS
+    ),
     "orders": Kind(Order, exports.orders_csv, "created_at", "ordering.view_order"),
     "charges": Kind(Charge, exports.charges_csv, "created_at", "ordering.view_order"),
-    "failures": Kind(Attempt, exports.failures_csv, "finished_at", "ordering.view_order"),
+    "failures": Kind(
+        Attempt, exports.failures_csv, "finished_at", "ordering.view_order", only=Q(status=Attempt.Status.FAILED)
+    ),
 }
 
 
@@ -44,11 +52,16 @@ KINDS = {
 def export_as_csv(model_admin: Any, request: HttpRequest, queryset: QuerySet[Model]) -> StreamingHttpResponse:
     name = next(name for name, kind in KINDS.items() if issubclass(queryset.model, kind.model))
     # Afresh, without whatever the list joins or leaves out for its own columns.
-    return _download(name, KINDS[name].model.objects.filter(pk__in=queryset.values("pk")), Visit(request))
+    rows = KINDS[name].model.objects.filter(pk__in=queryset.values("pk"))
+    first_rows = [str(row) for row in rows.order_by("pk")[:MOST_LOGGED]]
+    return _download(name, rows, Visit(request), "chosen from the list", first_rows=first_rows)
 
 
-def _download(name: str, rows: QuerySet[Any], visit: Visit) -> StreamingHttpResponse:
-    return csv_download(f"{name}-{visit.rules.calendar.day_of(visit.now)}", KINDS[name].write(rows))
+def _download(name: str, rows: QuerySet[Any], visit: Visit, which: str, **details: object) -> StreamingHttpResponse:
+    kind = KINDS[name]
+    count = rows.filter(kind.only).count()
+    log_export(name, f"{name} ({count:,}, {which}), with {kind.holds}", count=count, **details, **visit.by)
+    return csv_download(f"{name}-{visit.rules.calendar.day_of(visit.now)}", kind.write(rows))
 
 
 class ExportForm(forms.Form):
@@ -80,7 +93,8 @@ class ExportForm(forms.Form):
             rows = rows.filter(**{f"{kind.dated_by}__gte": calendar.start_of(first)})
         if last:
             rows = rows.filter(**{f"{kind.dated_by}__lt": calendar.start_of(last + timedelta(days=1))})
-        return _download(name, rows, self.visit)
+        limits = [f"{word} {day}" for word, day in (("from", first), ("through", last)) if day]
+        return _download(name, rows, self.visit, " ".join(limits) or "all")
 
 
 @admin.register(Export)

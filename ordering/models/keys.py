@@ -8,6 +8,11 @@ from subscriptions.models import Product
 LONGEST_KEY = 2000
 
 
+def masked(key: str) -> str:
+    """Its last four characters, unless it is so short that they would give much of it away."""
+    return f"…{key[-4:]}" if len(key) >= 16 else "…"
+
+
 class PoolKey(models.Model):
     """An uploaded key. It stays after it is given out, so that uploading it again adds nothing."""
 
@@ -20,7 +25,7 @@ class PoolKey(models.Model):
         constraints = (models.UniqueConstraint(fields=["product", "value"], name="a_key_is_pooled_once"),)
 
     def __str__(self) -> str:
-        return f"…{self.value[-4:]}"
+        return masked(self.value)
 
 
 class LicenceKey(models.Model):

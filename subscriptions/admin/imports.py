@@ -28,6 +28,7 @@ from subscriptions.admin.shared import (
     two_lines,
 )
 from subscriptions.exporting.batches import in_batches
+from subscriptions.exporting.log import log_export
 from subscriptions.exporting.responses import csv_download
 from subscriptions.importing.choices import Choices, Overdue
 from subscriptions.importing.problems import problems_csv
@@ -43,6 +44,11 @@ _COLOURS: dict[str, str] = {
 _COUNT = Column("Orders", lambda row, rules: f"{row[-2]:,}", is_amount=True)
 _AMOUNT = Column("Amount", lambda row, rules: rules.show_money(Decimal(row[-1]), row[-3]), is_amount=True)
 _CURRENCY = Column("Currency", lambda row, rules: row[-3])
+
+
+def _may_read_cells(visit: Visit) -> bool:
+    """What is said about a file quotes its cells and headings, and any of those can be a payment token."""
+    return visit.may(steps.Step.permission)
 
 
 def _badge(upload: Import) -> str:
@@ -75,9 +81,12 @@ class ImportAdmin(OverviewAdmin):
         return [path("<int:pk>/problems.csv", view, name="subscriptions_import_problems"), *super().get_urls()]
 
     def problems_view(self, request: HttpRequest, pk: int) -> StreamingHttpResponse:
-        if not self.has_view_permission(request):
+        visit = Visit(request)
+        if not (self.has_view_permission(request) and _may_read_cells(visit)):
             raise PermissionDenied
-        batches = in_batches(find(self, request, str(pk)).problems.all())
+        upload = find(self, request, str(pk))
+        log_export("import_problems", f"the problems of the file “{upload}”", upload=upload.pk, **visit.by)
+        batches = in_batches(upload.problems.all())
         problems = ((each.row, each.column, each.cause, each.is_warning) for batch in batches for each in batch)
         return csv_download(f"import-{pk}-problems", problems_csv(problems))
 
@@ -95,6 +104,10 @@ class ImportAdmin(OverviewAdmin):
             counts = {"upload": row, "done": f"{row.rows_done:,}", "rows": f"{row.rows:,}"}
             progress = Panel("Progress", html=render_to_string("admin/imports/progress.html", counts))
             return Overview(badges, "This goes on if you leave the page.", main=[progress])
+        if not _may_read_cells(visit):
+            sentence = "Nothing was imported." if row.status == Import.Status.STOPPED else _sentence(row)
+            note = "Only staff who can import see its problems and how it was read, since those quote the file."
+            return Overview(badges, sentence, [note], main=_money(row.report, visit.rules) if row.report else [])
         if row.status == Import.Status.STOPPED:
             note = "Nothing was imported. Change the columns or options, or correct the file and upload it again."
             return Overview(badges, row.refusal, [note], buttons)

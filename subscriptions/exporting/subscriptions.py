@@ -21,6 +21,7 @@ from subscriptions.services.catalogue import PriceList
 
 COLUMNS = list(Own.columns)
 ALWAYS = COLUMNS[: COLUMNS.index("country") + 1]
+WITH_TOKENS = "personal data and payment tokens"
 
 Cells = dict[str, object]
 

@@ -4,9 +4,11 @@ import sys
 from typing import Any
 
 from django.core.management import BaseCommand
+from django.utils import timezone
 from tqdm import tqdm
 
-from subscriptions.exporting.subscriptions import subscriptions_csv
+from subscriptions.exporting.log import command_actor, log_export
+from subscriptions.exporting.subscriptions import WITH_TOKENS, subscriptions_csv
 from subscriptions.models import Subscription
 
 
@@ -18,7 +20,10 @@ class Command(BaseCommand):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
         subscriptions = Subscription.objects.all()
-        with tqdm(total=subscriptions.count(), unit=" subscriptions", disable=None, leave=False, delay=1) as progress:
+        count = subscriptions.count()
+        what = f"subscriptions ({count:,}, all), with {WITH_TOKENS}"
+        log_export("subscriptions", what, count=count, actor=command_actor(), now=timezone.now())
+        with tqdm(total=count, unit=" subscriptions", disable=None, leave=False, delay=1) as progress:
             try:
                 for chunk in subscriptions_csv(subscriptions, on_batch=progress.update):
                     progress.close()

@@ -1,0 +1,10 @@
+"""Outside servers quote what we sent them, and their words are kept where read-only staff can see them."""
+
+import re
+
+HIDDEN = "[hidden]"
+_LINK_TOKEN = re.compile(r"(/account/(?:o|sign-in)/)[^\s/]+")
+
+
+def without_links(text: str) -> str:
+    return _LINK_TOKEN.sub(rf"\1{HIDDEN}", text)
