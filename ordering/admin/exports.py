@@ -57,7 +57,7 @@ def export_as_csv(model_admin: Any, request: HttpRequest, queryset: QuerySet[Mod
     return _download(name, rows, Visit(request), "chosen from the list", first_rows=first_rows)
 
 
-def _download(name: str, rows: QuerySet[Any], visit: Visit, which: str, **details: object) -> StreamingHttpResponse:
+def _download(name: str, rows: QuerySet[Any], visit: Visit, which: str, **details: Any) -> StreamingHttpResponse:
     kind = KINDS[name]
     count = rows.filter(kind.only).count()
     log_export(name, f"{name} ({count:,}, {which}), with {kind.holds}", count=count, **details, **visit.by)

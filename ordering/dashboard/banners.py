@@ -53,7 +53,7 @@ def _about(stopped: Stopped, now: datetime) -> Banner:
     advice = (
         "It is switched off under Scheduled jobs."
         if stopped.is_switched_off
-        else "Check that the workers and beat are running, and their log."
+        else "Check that the workers and beat are running, and read their log."
     )
     return Banner("danger", headline, f"{stopped.job.consequence} {advice}")
 

@@ -37,6 +37,7 @@ def test_jobs_that_never_end_leave_a_thread_for_the_last_one(queue, monkeypatch)
     app.loader.import_default_modules()
     *slow, last = [job for job in JOBS if job.queue == queue]
     release = threading.Event()
+    monkeypatch.setattr("ordering.heartbeats.note_run", lambda task, now: None)  # These threads have no database.
     for job in slow:
         monkeypatch.setattr(app.tasks[job.task], "run", release.wait)
     monkeypatch.setattr(app.tasks[last.task], "run", lambda: "ran")
@@ -116,6 +117,7 @@ def test_beat_keeps_time_while_the_database_is_down_and_reads_it_afterwards(time
     def down(*args):
         raise OperationalError("the connection is lost")
 
+    PeriodicTask.objects.all().delete()  # An earlier test may have made them on a moved clock.
     defaults.create_schedule()
     beat = Service(app, scheduler_cls=app.conf.beat_scheduler).get_scheduler(lazy=True)
     known, sent = set(beat.schedule), []
