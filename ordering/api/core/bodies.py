@@ -23,7 +23,7 @@ def read_body(request: HttpRequest) -> dict[str, Any]:
     if request.content_type != "application/json":
         raise ApiError(415, "unsupported_media_type", "Send JSON, with “Content-Type: application/json”.")
     try:
-        body = json.loads(raw.decode("utf-8-sig"), parse_constant=_refuse_constant)
+        body = json.loads(raw.decode("utf-8-sig"), parse_constant=_refuse_constant, object_pairs_hook=_each_once)
     except RecursionError:
         raise invalid(_TOO_DEEP) from None
     except json.JSONDecodeError as error:
@@ -36,6 +36,13 @@ def read_body(request: HttpRequest) -> dict[str, Any]:
     if not isinstance(body, dict):
         raise invalid("The body must be a JSON object.")
     return body
+
+
+def refuse_query(request: HttpRequest) -> None:
+    """A write reads only its body. A field in the query, even misspelt, would leave a refund for the full amount."""
+    for name in request.GET:
+        if name != "format":
+            raise invalid("A write takes nothing in the query. Give its fields in the JSON body.", name or None)
 
 
 def check_value(value: object, path: str = "", depth: int = 0) -> None:
@@ -54,7 +61,7 @@ def check_value(value: object, path: str = "", depth: int = 0) -> None:
 
 def _raw_body(request: HttpRequest) -> bytes:
     length = request.headers.get("Content-Length") or ""
-    if not length and "Transfer-Encoding" in request.headers:
+    if (length and not length.isdecimal()) or (not length.strip("0") and "Transfer-Encoding" in request.headers):
         # Django would read it as empty, and an empty refund is a full one.
         raise ApiError(411, "length_required", "Send the body with a Content-Length, and not in chunks.")
     if length.isdecimal() and int(length) > LARGEST_BODY:
@@ -66,6 +73,16 @@ def _raw_body(request: HttpRequest) -> bytes:
     if length.isdecimal() and len(raw) < int(length):
         raise invalid("The body is shorter than its Content-Length.")
     return raw
+
+
+def _each_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in fields:
+            check_value(name)
+            raise invalid("This field is given twice.", name)
+        fields[name] = value
+    return fields
 
 
 def _refuse_constant(name: str) -> NoReturn:

@@ -11,12 +11,13 @@ from rest_framework import mixins, serializers
 from rest_framework.decorators import action
 from rest_framework.fields import empty
 from rest_framework.generics import GenericAPIView
+from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.viewsets import ViewSetMixin
 
 from ordering.api.core.access import KeyAllowsMethod, KeyAuthentication, KeyRateLimit, key_of
-from ordering.api.core.bodies import check_value, read_body
+from ordering.api.core.bodies import check_value, read_body, refuse_query
 from ordering.api.core.fields import Input
 from ordering.api.core.idempotency import run_once
 from ordering.api.core.lists import NewestFirst, StrictFilters
@@ -39,8 +40,12 @@ class Endpoint(GenericAPIView[Any]):
             check_value(name)
             for value in values:
                 check_value(value, name)
+        if request.method not in SAFE_METHODS:
+            refuse_query(request._request)
         self.now, self.body = timezone.now(), read_body(request._request)
         self.by: dict[str, Any] = {"actor": key_of(request).actor, "now": self.now}
+        if request.method == "DELETE" and hasattr(self, "delete"):
+            self.read()
         if request.method == "POST" and (post := getattr(self, "post", None)):
             self.post = partial(self._post_once, post)
 
