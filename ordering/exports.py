@@ -7,6 +7,7 @@ from typing import Any
 from django.db.models import QuerySet
 
 from ordering.models import Attempt, Order
+from ordering.services.sandbox_orders import is_sandbox_order
 from payments import money
 from payments.models import Charge
 from subscriptions.exporting.batches import in_batches
@@ -53,6 +54,7 @@ _ORDERS: Columns = {
     "placed_at": lambda order: order.placed_at,
     "paid_at": lambda order: order.paid_at,
     **{part: _address(part) for part in ADDRESS_FIELDS},
+    "sandbox": lambda order: "yes" if is_sandbox_order(order) else "",
 }
 _CHARGES: Columns = {
     "charge": lambda charge: charge.key,
@@ -85,7 +87,8 @@ _FAILURES: Columns = {
 
 
 def orders_csv(orders: QuerySet[Order]) -> Iterator[str]:
-    return _csv(orders.select_related("subscription", "charge").prefetch_related("lines__product"), _ORDERS)
+    rows = orders.select_related("subscription", "charge", "payment_method")
+    return _csv(rows.prefetch_related("lines__product"), _ORDERS)
 
 
 def charges_csv(charges: QuerySet[Charge]) -> Iterator[str]:

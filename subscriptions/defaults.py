@@ -1,8 +1,12 @@
 """The rows that a new store starts with."""
 
+from contextlib import suppress
+
 from django.conf import settings
 from django.db import transaction
 
+from notifications.common.errors import Refused
+from payments.default_gateway import default_gateway
 from payments.outcomes import Cause
 from subscriptions.models import (
     ErrorClass,
@@ -88,6 +92,9 @@ def create_defaults() -> None:
     Timetable.objects.create(name="Shorter", min_term_days=0, order_days=9, payment_days=[2, 1, 0])
     model = SubscriptionModel.objects.create(name="Default")
     model.intervals.set(intervals)
-    Market.objects.create(name="USD", currency="USD", subscription_model=model)
+    market = Market(name="USD", currency="USD", subscription_model=model)
+    with suppress(Refused):  # Among several gateways the merchant chooses later, and is asked to.
+        market.gateway = default_gateway()
+    market.save()
     StoreConfiguration.objects.create(pk=1, retry_policy=default_policy, site_url=settings.SITE_IDENTITY)
     store_created.send(StoreConfiguration)

@@ -1,6 +1,7 @@
 """The demo's stand-in for a storefront. It records a checkout as a real one would through the API."""
 
 import secrets
+from dataclasses import replace
 from decimal import Decimal
 
 from django import forms
@@ -67,7 +68,9 @@ class CheckoutForm(Form):
     def as_checkout(self, visit: Visit) -> Checkout:
         given = self.cleaned_data
         by_wire = given["pay_with"] == WIRE
-        method = SavedMethod(token="") if by_wire else new_test_card(given["pay_with"])
+        # A second click must name the same card, or it would be another sale under this reference.
+        card = replace(new_test_card(), token=f"tok_{given['pay_with']}_{given['reference']}")
+        method = SavedMethod(token="") if by_wire else card
         address = {name: given[name] for name in ("name", "address1", "city", "country")} if "city" in given else None
         return Checkout(
             market=self.market,

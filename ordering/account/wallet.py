@@ -3,8 +3,10 @@
 from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
+from notifications.common.errors import Refused
 from ordering.account.visit import Visit
 from payments.connectors import NotInstalledError
+from payments.default_gateway import default_gateway, offers_test_cards, real_gateways
 from payments.gateways import SANDBOX, WIRE, get_gateway
 from payments.models import PaymentMethod
 from subscriptions.models import Market
@@ -17,8 +19,12 @@ def saved_methods(visit: Visit) -> QuerySet[PaymentMethod]:
 
 
 def gateway_for(market: Market, current: PaymentMethod | None) -> str:
-    """A market may have been left on the sandbox, whose cards must never replace one that moves real money."""
-    return current.gateway if current and market.gateway == SANDBOX else market.gateway
+    """Empty if it cannot be told. A test card never replaces a method that moves real money, not even a transfer."""
+    says_where = current and (offers_test_cards() or not current.is_wire)
+    try:
+        return default_gateway(market.gateway, current.gateway if current and says_where else "")
+    except Refused:
+        return ""
 
 
 def can_add_cards(gateway: str) -> bool:
@@ -30,7 +36,9 @@ def can_add_cards(gateway: str) -> bool:
 
 def usable_methods(visit: Visit, market: Market, current: PaymentMethod | None) -> list[PaymentMethod]:
     """A link shows only the method that its order already uses."""
-    gateways = {gateway_for(market, current), current.gateway if current else ""} - {WIRE}
+    gateway = gateway_for(market, current)
+    gateways = {*([gateway] if gateway else real_gateways()), current.gateway if current else ""}
+    gateways -= {WIRE} if offers_test_cards() else {WIRE, SANDBOX}
     methods = saved_methods(visit).filter(gateway__in=gateways)
     return [
         method

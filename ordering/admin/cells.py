@@ -6,6 +6,8 @@ from decimal import Decimal
 from django.db.models import QuerySet
 
 from ordering.models import Order
+from ordering.services.sandbox_orders import is_sandbox_order
+from payments.default_gateway import offers_test_cards, setup_problem
 from payments.models import PaymentMethod
 from subscriptions.admin.shared import Column, badge, day, lines, link, two_lines
 from subscriptions.models import Customer, Status, Subscription
@@ -39,7 +41,7 @@ def order_badges(order: Order) -> list[str]:
         ("Unpaid", "warning", order.status == Order.Status.PLACED and not order.paid_at),
         ("Refunded" if charge and charge.is_fully_refunded else "Part refunded", "", charge and charge.refunded),
         ("Charged back", "danger", charge and charge.charged_back_at),
-        ("Sandbox", "", charge and charge.is_sandbox),
+        ("Sandbox", "" if offers_test_cards() else "danger", is_sandbox_order(order)),
     )
     status = badge(order.get_status_display(), _ORDER_COLOURS.get(order.status, ""))
     return [status, *(badge(text, colour) for text, colour, applies in marks if applies)]
@@ -52,6 +54,8 @@ def method_with_standing(method: PaymentMethod | None) -> str:
         ("Deleted", "danger", method.removed_at),
         ("Blocked", "danger", method.blocked_at),
         ("Not saved for reuse", "warning", not (method.is_reusable or method.is_wire)),
+        ("Gateway not set up", "danger", setup_problem(method.gateway)),
+        ("Takes no money", "danger", method.is_sandbox and not offers_test_cards()),
     )
     name = lines([method, *(badge(text, colour) for text, colour, applies in marks if applies)], " ")
     return two_lines(name, f"Expires {method.expires_on:%m/%Y}" if method.expires_on else "")
@@ -85,7 +89,7 @@ def listed_subscriptions(subscriptions: QuerySet[Subscription]) -> QuerySet[Subs
 
 
 def listed_orders(orders: QuerySet[Order]) -> QuerySet[Order]:
-    return orders.prefetch_related("customer", "charge")
+    return orders.prefetch_related("customer", "charge", "payment_method")
 
 
 def _item(item: Item) -> str:

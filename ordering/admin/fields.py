@@ -8,12 +8,14 @@ from django.contrib import messages
 from django.db.models import Q
 
 from ordering.models import Attempt, ShippingMethod
+from payments.models import PaymentMethod
 from subscriptions.admin.shared import Action, amount_field, search_field
 from subscriptions.models import ADDRESS_FIELDS, Address, Customer, Market, SubscriptionItem
 from subscriptions.models.catalogue import MOST_UNITS
 from subscriptions.models.subscriptions import Item
 from subscriptions.models.validators import countries
 from subscriptions.services.dates import check_day
+from subscriptions.services.payability import payment_warnings
 from subscriptions.work import Work
 
 
@@ -87,6 +89,11 @@ class MomentField(forms.DateTimeField):
 
     def prepare_value(self, value: Any) -> Any:
         return value.isoformat() if isinstance(value, datetime) else value
+
+
+def warn_about_payment(action: Action[Any], method: PaymentMethod | None) -> None:
+    for warning in payment_warnings(method):
+        action.tell(warning)
 
 
 def report_attempt(action: Action[Any], attempt: Attempt) -> str:

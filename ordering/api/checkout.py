@@ -1,11 +1,12 @@
 """The one request that a storefront needs."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from rest_framework import serializers
 
 from ordering.api.core.errors import invalid
-from ordering.api.core.fields import Amount, IdOr, Input, Instant, Named
+from ordering.api.core.fields import Amount, IdOr, Input, Instant, Named, Warnings
 from ordering.api.customers import AddressInput, CustomerInput
 from ordering.api.lines import LineInput, Lines
 from ordering.api.order_shapes import ORDERS, OrderOutput
@@ -15,7 +16,8 @@ from ordering.models import Order
 from ordering.models.consents import LONGEST_CONSENT
 from ordering.services.checkout import Buyer, Checkout, CheckoutResult, Consent, SavedToken
 from payments.models import PaymentMethod
-from subscriptions.models import Customer, Market
+from subscriptions.models import Customer, Market, Subscription
+from subscriptions.services.payability import payment_warnings, subscription_warnings
 
 CHECKOUT_EXAMPLE = {
     "reference": "1001",
@@ -36,7 +38,9 @@ class ConsentInput(Input):
 
 class CheckoutInput(Input):
     reference = serializers.CharField(
-        max_length=100, required=False, help_text="Your id for the order. The same one again makes nothing new."
+        max_length=100,
+        required=False,
+        help_text="Your id for the order. A repeat makes nothing new, and must not differ.",
     )
     market = Named(Market, required=False, help_text="Needed where several markets sell in the currency.")
     currency = serializers.CharField(max_length=3)
@@ -71,19 +75,32 @@ class CheckoutInput(Input):
         return Checkout(payment=method, **given)
 
 
+def _warnings(order: Order, made: Sequence[Subscription]) -> list[str]:
+    """Once they are made, its subscriptions may have been given another payment method."""
+    will_recur = not made and any(line.interval for line in order.lines.all())
+    own = payment_warnings(order.payment_method, recurs=will_recur)
+    return list(dict.fromkeys([*own, *(warning for each in made for warning in subscription_warnings(each))]))
+
+
 class CheckoutOutput(OrderOutput):
     subscriptions = SubscriptionOutput(many=True, help_text="Those that came from it.")
     warning = serializers.CharField(help_text="If not empty, show it to the shopper: their licence will not renew.")
+    warnings = serializers.ListField(child=serializers.CharField(), help_text=Warnings.HELP_TEXT)
 
     class Meta:
         model = Order
-        fields = (*OrderOutput.Meta.fields, "subscriptions", "warning")
+        fields = (*OrderOutput.Meta.fields, "subscriptions", "warning", "warnings")
 
 
 def show_checkout(result: CheckoutResult) -> dict[str, Any]:
     made = SUBSCRIPTIONS.filter(pk__in=[subscription.pk for subscription in result.subscriptions]).order_by("pk")
-    order = OrderOutput(ORDERS.get(pk=result.order.pk)).data
-    return {**order, "subscriptions": SubscriptionOutput(made, many=True).data, "warning": result.warning}
+    order = ORDERS.get(pk=result.order.pk)
+    return {
+        **OrderOutput(order).data,
+        "subscriptions": SubscriptionOutput(made, many=True).data,
+        "warning": result.warning,
+        "warnings": _warnings(order, list(made)),
+    }
 
 
 def _only_market(currency: str) -> Market:

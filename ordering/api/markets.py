@@ -3,11 +3,12 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ordering.api.core.fields import IntervalText, ModelInput, Named, Output, id_of, parse_cadence
+from ordering.api.core.fields import IntervalText, ModelInput, Named, Output, Warnings, id_of, parse_cadence
 from ordering.api.core.views import Listed, Resource
 from ordering.models import ShippingMethod
 from ordering.services.setup import save_model, save_setting
 from payments import money
+from payments.default_gateway import default_gateway, market_warning
 from subscriptions.models import Interval, Market, RetryPolicy, SubscriptionModel
 from subscriptions.rules.schedule import Cadence
 
@@ -30,10 +31,11 @@ class MarketInput(ModelInput):
 class MarketOutput(Output):
     subscription_model = id_of("subscription_model", allow_null=True)
     retry_policy = serializers.CharField(allow_null=True)
+    warnings = Warnings(lambda market: [warning] if (warning := market_warning(market.gateway)) else [])
 
     class Meta:
         model = Market
-        fields = ("id", *MarketInput.Meta.fields)
+        fields = ("id", *MarketInput.Meta.fields, "warnings")
 
 
 class Markets(Resource):
@@ -43,7 +45,9 @@ class Markets(Resource):
     @extend_schema(request=MarketInput)
     def create(self, request: Request) -> Response:
         """It takes subscriptions from checkouts once it has a `subscription_model`."""
-        return self.answer(save_setting(Market(), **self.read(MarketInput), **self.by), 201)
+        given = self.read(MarketInput)
+        given["gateway"] = given.get("gateway") or default_gateway()
+        return self.answer(save_setting(Market(), **given, **self.by), 201)
 
     @extend_schema(request=MarketInput)
     def partial_update(self, request: Request, id: str) -> Response:

@@ -7,6 +7,7 @@ from ordering.api.core.fields import Amount, Input, IntervalText, Money, Named, 
 from ordering.api.customers import AddressInput
 from ordering.api.lines import LineInput, Lines
 from ordering.models import Attempt, LicenceKey, Order, OrderLine
+from ordering.services.sandbox_orders import is_sandbox_order
 from payments.models import Charge, PaymentMethod, Refund
 from payments.outcomes import Cause
 from subscriptions.models import ADDRESS_FIELDS, Address
@@ -125,6 +126,7 @@ class OrderOutput(Output):
     payment = PaymentOutput(source="charge", allow_null=True)
     attempts = AttemptOutput(many=True)
     licence_keys = LicenceKeyOutput(many=True)
+    sandbox = serializers.SerializerMethodField(help_text="It is paid with a test card, so do not ship it.")
 
     class Meta:
         model = Order
@@ -133,5 +135,8 @@ class OrderOutput(Output):
             *("lines", "currency", "subtotal", "shipping", "tax", "total"),
             *("shipping_address", "billing_address", "shipping_method", "shipping_name"),
             *("payment_method", "payment", "attempts", "in_flight", "licence_keys", "remote_id", "remote_number"),
-            *("created_at", "placed_at", "paid_at", "closed_at"),
+            *("created_at", "placed_at", "paid_at", "closed_at", "sandbox"),
         )
+
+    def get_sandbox(self, order: Order) -> bool:
+        return is_sandbox_order(order)

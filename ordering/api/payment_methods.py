@@ -7,7 +7,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ordering.api.core.fields import Input, Named, Output, id_of
+from ordering.api.core.fields import Input, Named, Output, Warnings, id_of
 from ordering.api.core.lists import ById
 from ordering.api.core.views import Resource
 from payments.expiry import last_day_of_month
@@ -16,12 +16,17 @@ from payments.models import PaymentMethod
 from payments.services.methods import remove_method, save_method
 from subscriptions.models import Customer
 from subscriptions.services.customers import refuse_erased
+from subscriptions.services.payability import payment_warnings
 
 
 class TokenInput(Input):
     """What the gateway gave when the card or account was saved. Never a card number."""
 
-    gateway = serializers.CharField(max_length=40, required=False, help_text="The market's, unless given.")
+    gateway = serializers.CharField(
+        max_length=40,
+        required=False,
+        help_text="The market's, unless given. Once a real gateway is set up, the sandbox must be named.",
+    )
     token = serializers.CharField(max_length=255, allow_blank=True, default="", help_text="A transfer needs none.")
     gateway_customer = serializers.CharField(max_length=255, allow_blank=True, default="")
     kind = serializers.ChoiceField(PaymentMethod.Kind.choices, default=PaymentMethod.Kind.CARD)
@@ -49,12 +54,13 @@ class PaymentMethodInput(TokenInput):
 
 class PaymentMethodOutput(Output):
     customer = id_of("wallet.customer", allow_null=True)
+    warnings = Warnings(payment_warnings)
 
     class Meta:
         model = PaymentMethod
         fields = (
             *("id", "customer", "gateway", "kind", "brand", "last4", "expires_on", "is_reusable"),
-            *("created_at", "blocked_at", "removed_at"),
+            *("created_at", "blocked_at", "removed_at", "warnings"),
         )
 
 

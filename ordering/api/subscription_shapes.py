@@ -5,7 +5,18 @@ from typing import Any
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from ordering.api.core.fields import Amount, Input, Instant, IntervalText, ModelInput, Money, Named, Output, id_of
+from ordering.api.core.fields import (
+    Amount,
+    Input,
+    Instant,
+    IntervalText,
+    ModelInput,
+    Money,
+    Named,
+    Output,
+    Warnings,
+    id_of,
+)
 from ordering.api.items import ItemOutput
 from ordering.api.lines import ItemInput, Lines
 from ordering.models import Order
@@ -14,6 +25,7 @@ from payments.outcomes import Cause
 from subscriptions.models import Address, CancelCause, Customer, Market, RetryPolicy, Subscription
 from subscriptions.services.editing import EDITABLE
 from subscriptions.services.lifecycle import LONGEST_REASON
+from subscriptions.services.payability import subscription_warnings
 
 SUBSCRIPTIONS = Subscription.objects.prefetch_related(
     "customer",
@@ -127,6 +139,7 @@ class SubscriptionOutput(Output):
     next_run_at = serializers.DateTimeField(source="shown_next_run_at", allow_null=True)
     cancel_cause = serializers.ChoiceField(CancelCause.choices, allow_blank=True)
     last_error = serializers.SerializerMethodField()
+    warnings = Warnings(subscription_warnings)
 
     class Meta:
         model = Subscription
@@ -135,7 +148,7 @@ class SubscriptionOutput(Output):
             *("source_order", "is_manual", "items", *EDITABLE),
             *("next_run_at", "retry_at", "skipped_run_at", "paused_until", "in_flight"),
             *("last_run_at", "runs_count", "errors_count", "succeeded_on_last_run", "last_error"),
-            *("term_starts_on", "expires_on", "consent_text", "consented_at", "created_at"),
+            *("term_starts_on", "expires_on", "consent_text", "consented_at", "created_at", "warnings"),
         )
 
     @extend_schema_field(LastErrorOutput(allow_null=True))

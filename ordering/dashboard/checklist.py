@@ -5,6 +5,7 @@ from typing import NamedTuple
 from django.conf import settings
 from django.urls import reverse
 
+from payments.default_gateway import real_gateways
 from payments.gateways import SANDBOX
 from subscriptions.admin.shared import list_url, page_url
 from subscriptions.models import Market, Product, StoreConfiguration
@@ -19,7 +20,7 @@ class Step(NamedTuple):
 
 def steps(store: StoreConfiguration) -> list[Step]:
     is_named = store.name != StoreConfiguration().name
-    has_gateway = Market.objects.exclude(gateway=SANDBOX).exists()
+    has_gateway = len(real_gateways()) == 1 or Market.objects.exclude(gateway=SANDBOX).exists()
     return [
         Step("Name your store", "Give it your time zone, logo and colour too.", is_named, page_url(store)),
         Step("Add staff contacts", "They are alerted to every failure.", bool(store.staff_emails), page_url(store)),
@@ -30,7 +31,7 @@ def steps(store: StoreConfiguration) -> list[Step]:
         ),
         Step(
             "Connect a payment gateway",
-            "Then choose it for your market. Until then cards go to the sandbox, which moves no money.",
+            "Until then cards go to the sandbox, which moves no money. With several, choose one for each market.",
             has_gateway,
             reverse("admin:ordering_connection_changelist"),
         ),

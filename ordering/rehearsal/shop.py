@@ -105,7 +105,7 @@ class Shop:
         self.workers_run = True
 
     def _check_out(self, script: Script, now: datetime) -> Subscription:
-        interval, market = interval_for(script.cadence), market_for(script.currency)
+        interval, market = interval_for(script.cadence), market_for(script.currency, SANDBOX)
         is_licence = script.kind == Kind.LICENCE
         product = Product(sku="REHEARSAL", name="Rehearsal product")
         if is_licence:
@@ -116,11 +116,12 @@ class Shop:
         product.prices.create(currency=script.currency, amount=script.price)
         assert market.subscription_model
         market.subscription_model.intervals.add(interval)
+        card = replace(sandbox.new_test_card(), expires_on=script.card_expires_on)
         checkout = Checkout(
             market=market,
             customer=Buyer(email="rehearsal@example.com", name="A made-up customer"),
             lines=[NewLine(product=product, frequency=None if is_licence else interval)],
-            payment=SavedToken(method=replace(sandbox.new_test_card(), expires_on=script.card_expires_on)),
+            payment=SavedToken(method=card, gateway=SANDBOX),
             shipping_address={"country": _HOME},
             consent=Consent(text="Renew automatically.", given_at=now) if is_licence else None,
         )

@@ -13,8 +13,18 @@ from ordering.models import Order, OrderLine, RenewalConsent, ShippingMethod
 from ordering.models.consents import LONGEST_CONSENT
 from ordering.services.lines import NewLine, build_lines, checked_address, within, work_out_totals
 from ordering.services.locking import lock_order
-from ordering.services.sources import CheckoutResult, place_locked, trigger_locked, triggered_by
+from ordering.services.repeats import check_is_repeat
+from ordering.services.sandbox_orders import is_sandbox_order
+from ordering.services.sources import (
+    CheckoutResult,
+    catch_up_locked,
+    lock_payment,
+    place_locked,
+    trigger_locked,
+    triggered_by,
+)
 from payments import money
+from payments.default_gateway import default_gateway
 from payments.gateways.base import SavedMethod
 from payments.models import PaymentMethod
 from payments.services.methods import save_method
@@ -42,7 +52,7 @@ class Buyer:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SavedToken:
     method: SavedMethod
-    gateway: str = ""  # Empty for the market's.
+    gateway: str = ""  # Empty for the market's, or the real one that is set up if the market has only the sandbox.
     reusable: bool = True
 
 
@@ -79,10 +89,10 @@ class Checkout:
 
 
 def record_checkout(checkout: Checkout, *, actor: str, now: datetime) -> CheckoutResult:
-    """A repeat changes nothing in the order, and only triggers it if that has not happened yet."""
+    """A repeat only adds what is missing: the placing, the payment, the trigger. One that differs is a `Conflict`."""
     with working(now=now, actor=actor) as work:
         earlier = _earlier_order(checkout)
-        order = lock_order(work, earlier) if earlier else _add_order(work, checkout)
+        order = _repeat(work, earlier, checkout) if earlier else _add_order(work, checkout)
         result = trigger_locked(work, order) if checkout.trigger else CheckoutResult(order, triggered_by(order))
     return replace(result, is_repeat=earlier is not None)
 
@@ -110,7 +120,22 @@ def _earlier_order(checkout: Checkout) -> Order | None:
                 raise Refused("Another customer's order has this reference.", field="reference")
             if order:
                 return order
-    return None
+    # Two markets' storefronts may use one number, but not for one shopper.
+    same_sale = Order.objects.filter(reference=checkout.reference, email=email)
+    return same_sale.exclude(reference="").first() if checkout.reference else None
+
+
+def _repeat(work: Work, order: Order, checkout: Checkout) -> Order:
+    lock_payment(order)
+    order = lock_order(work, order)
+    # Without a reference it is an outside store's, which tells of an order again whenever it is edited there.
+    if checkout.reference and checkout.reference == order.reference:
+        check_is_repeat(order, checkout)
+        if checkout.placed:
+            at = _past(checkout.placed_at or work.now, work.now, field="placed_at")
+            catch_up_locked(work, order, paid=checkout.paid, payment_id=checkout.payment_id, at=at)
+            work.flush()
+    return order
 
 
 def _take_turns(name: str) -> None:
@@ -150,7 +175,8 @@ def _add_order(work: Work, checkout: Checkout) -> Order:
         with within("consent"):
             work.save(_consent(work, order, checkout.consent))
     work.flush()
-    work.news.event("order.created", order.about, f"Order {order} came from checkout.", order.facts)
+    facts = order.facts | {"sandbox": is_sandbox_order(order)}
+    work.news.event("order.created", order.about, f"Order {order} came from checkout.", facts)
     if checkout.placed:
         at = _past(checkout.placed_at or work.now, work.now, field="placed_at")
         place_locked(work, order, paid=checkout.paid, payment_id=checkout.payment_id, at=at)
@@ -162,19 +188,20 @@ def _customer(work: Work, checkout: Checkout) -> Customer:
     given = checkout.customer
     if isinstance(given, Customer):
         refuse_erased(given)
-        return given
+        return _held_as_guest(given)
     details = {"name": given.name, "reference": given.reference}
     known = Customer.objects.filter(email=given.email.strip().lower()).first()
     if known is None:
         return create_customer(email=given.email, is_guest=given.is_guest, actor=work.actor, now=work.now, **details)
     if given.is_guest:
-        return known  # Anyone can type an email address, so a guest changes nothing about its owner.
-    if known.is_guest:
-        # Whoever typed this address as a guest may not be its owner, who must not inherit their cards.
-        in_use = [checkout.payment.pk] if isinstance(checkout.payment, PaymentMethod) else []
-        known.wallet.methods.exclude(pk__in=in_use).update(is_reusable=False)
+        return _held_as_guest(known)  # Anyone can type an email address, so a guest changes nothing of its owner's.
     missing = {name: value for name, value in details.items() if not getattr(known, name)}
     return edit_customer(known, is_guest=False, actor=work.actor, now=work.now, **missing)
+
+
+def _held_as_guest(customer: Customer) -> Customer:
+    """Locked and read afresh, so that a guest does not turn into a customer while their card is being saved."""
+    return Customer.objects.select_for_update(no_key=True).get(pk=customer.pk) if customer.is_guest else customer
 
 
 def _refuse_guest_as_account_holder(checkout: Checkout, order: Order) -> None:
@@ -191,15 +218,18 @@ def _payment_method(work: Work, checkout: Checkout, customer: Customer) -> Payme
         with within("payment_method"):
             return save_method(
                 wallet=customer.wallet,
-                gateway=given.gateway or checkout.market.gateway,
+                gateway=given.gateway or default_gateway(checkout.market.gateway),
                 saved=given.method,
                 # A guest's card must not become one that the owner of the email address can pay with.
                 reusable=given.reusable and (customer.is_guest or not checkout.customer.is_guest),
+                by_guest=checkout.customer.is_guest,
                 actor=work.actor,
                 now=work.now,
             )
-    check_method(given, customer)
-    return given
+    # Read afresh: this checkout may just have opened a guest's account.
+    method = given and PaymentMethod.objects.get(pk=given.pk)
+    check_method(method, customer)
+    return method
 
 
 def _set_totals(order: Order, lines: Sequence[OrderLine], checkout: Checkout) -> None:

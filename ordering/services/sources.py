@@ -13,9 +13,15 @@ from ordering.services import origins
 from ordering.services.lines import as_item
 from ordering.services.locking import lock_order
 from ordering.services.orders import record_payment_made_elsewhere
+from ordering.services.repeats import Conflict, is_another_payment
+from ordering.services.sandbox_orders import is_sandbox_order
 from ordering.stores.builtin import BuiltInStore
+from payments.default_gateway import default_gateway
+from payments.gateways import WIRE
 from payments.models import Charge
+from payments.services.refunds import lock_charge
 from subscriptions.models import Kind, Subscription, SubscriptionModel
+from subscriptions.services.status import IN_FLIGHT
 from subscriptions.work import Work, working
 
 _TRIGGERED = "line:"
@@ -41,26 +47,51 @@ def trigger_subscriptions(order: Order, *, actor: str, now: datetime) -> Checkou
 def place_source_order(order: Order, *, paid: bool = True, payment_id: str = "", actor: str, now: datetime) -> Order:
     """The storefront has placed it, or taken its payment, or both. Nothing is charged. A repeat changes nothing."""
     with working(now=now, actor=actor) as work:
+        lock_payment(order)
         order = lock_order(work, order)
         if order.kind != Order.Kind.CHECKOUT:
             raise Refused("Only a checkout order is placed by the storefront.")
         if order.closed_at:
             raise Refused("This order was cancelled.")
-        if order.placed_at is None or (paid and order.paid_at is None):
-            place_locked(work, order, paid=paid, payment_id=payment_id, at=now)
-            origins.release_drafts(work, order)
+        catch_up_locked(work, order, paid=paid, payment_id=payment_id, at=now)
     return order
 
 
+def lock_payment(order: Order) -> None:
+    """Before `catch_up_locked`, since a paid charge is locked before its order."""
+    if order.charge_id:
+        lock_charge(order.charge_id)
+
+
+def catch_up_locked(work: Work, order: Order, *, paid: bool, payment_id: str, at: datetime) -> None:
+    """Record whichever is news: that it is placed, that it is paid, or its payment's id."""
+    if is_another_payment(order, payment_id):
+        raise Conflict(order, "payment_id")
+    if order.placed_at is None or (paid and order.paid_at is None):
+        if order.closed_at or order.in_flight:
+            raise Refused(IN_FLIGHT if order.in_flight else "This order was cancelled.")
+        place_locked(work, order, paid=paid, payment_id=payment_id, at=at)
+        origins.release_drafts(work, order)
+    elif payment_id and order.charge and not order.charge.remote_id:
+        _check_is_unused(order.charge.gateway, payment_id)
+        Charge.objects.filter(pk=order.charge.pk).update(remote_id=payment_id)
+        changes = {"payment_id": {"from": "", "to": payment_id}}
+        summary = f"Order {order} was paid by {payment_id}."
+        work.news.event("order.updated", order.about, summary, {"number": order.number, "changes": changes})
+
+
 def place_locked(work: Work, order: Order, *, paid: bool, payment_id: str, at: datetime) -> None:
+    is_paid_now = paid and order.paid_at is None
+    charge = _storefront_charge(order, payment_id) if is_paid_now else None
     if order.placed_at is None:
         work.save(order)
         order.status, order.placed_at = Order.Status.PLACED, at
         _take_stock(work, order, lines_of([order])[order.pk])
         summary = f"Order {order} placed at checkout: {work.rules.show_money(order.total, order.currency)}."
-        work.news.event("order.placed", order.about, summary, order.facts | {"paid": paid})
-    if paid and order.paid_at is None:
-        record_payment_made_elsewhere(work, order, _storefront_charge(order, payment_id))
+        sandbox = charge.is_sandbox if charge else is_sandbox_order(order)
+        work.news.event("order.placed", order.about, summary, order.facts | {"paid": paid, "sandbox": sandbox})
+    if charge:
+        record_payment_made_elsewhere(work, order, charge)
         order.paid_at = at
 
 
@@ -139,10 +170,24 @@ def _take_stock(work: Work, order: Order, lines: Sequence[OrderLine]) -> None:
 
 def _storefront_charge(order: Order, payment_id: str) -> Charge:
     method = order.payment_method
-    charge = Charge(gateway=method.gateway if method else order.market.gateway, remote_id=payment_id, method=method)
-    if payment_id and Charge.objects.filter(gateway=charge.gateway, remote_id=payment_id).exists():
-        raise Refused("This payment has already paid for another order.", field="payment_id")
+    gateway = method.gateway if method else _gateway_without_method(order, payment_id)
+    charge = Charge(gateway=gateway, remote_id=payment_id, method=method)
+    _check_is_unused(gateway, payment_id)
     if method:
         charge.token, charge.gateway_customer = method.token, method.gateway_customer
         charge.method_kind, charge.card_expires_on = method.kind, method.expires_on
     return charge
+
+
+def _gateway_without_method(order: Order, payment_id: str) -> str:
+    try:
+        return default_gateway(order.market.gateway)
+    except Refused as refusal:
+        if not payment_id and (order.remote_id or not order.total):
+            return WIRE  # No gateway will be asked about it: there was no payment, or a store gives it back itself.
+        raise Refused(refusal.message, field="payment_method.gateway") from refusal
+
+
+def _check_is_unused(gateway: str, payment_id: str) -> None:
+    if payment_id and Charge.objects.filter(gateway=gateway, remote_id=payment_id).exists():
+        raise Refused("This payment has already paid for another order.", field="payment_id")

@@ -26,9 +26,19 @@ def looks_like_card_number(text: str) -> bool:
 
 
 def save_method(
-    *, wallet: Wallet, gateway: str, saved: SavedMethod, reusable: bool = True, actor: str, now: datetime
+    *,
+    wallet: Wallet,
+    gateway: str,
+    saved: SavedMethod,
+    reusable: bool = True,
+    by_guest: bool = False,
+    actor: str,
+    now: datetime,
 ) -> PaymentMethod:
-    """Add a token to a wallet. The same token twice is one method, which keeps any block on it."""
+    """Add a token to a wallet. The same token twice is one method, which keeps any block on it.
+
+    A guest may not be the wallet's owner, and so changes nothing about a method that is there.
+    """
     if gateway not in settings.PAYMENT_GATEWAYS:
         raise Refused(f"The gateway must be one of {', '.join(settings.PAYMENT_GATEWAYS)}.", field="gateway")
     if reusable and gateway != WIRE and not saved.token:
@@ -40,10 +50,12 @@ def save_method(
         Wallet.objects.select_for_update(no_key=True).get(pk=wallet.pk)
         identity = {"wallet": wallet, "gateway": gateway, "token": saved.token}
         method = PaymentMethod.objects.select_for_update(no_key=True).filter(**identity).first()
+        if method and by_guest:
+            return method
         is_new = method is None or method.removed_at is not None
         method = method or PaymentMethod(**identity, created_at=now, is_reusable=reusable)
         method.kind = PaymentMethod.Kind.WIRE if gateway == WIRE else saved.kind
-        method.is_reusable = method.is_reusable or reusable
+        method.is_reusable = reusable or (method.is_reusable and not is_new)
         method.removed_at = None
         changed = _copy_details(saved, method)
         method.save()
@@ -71,6 +83,11 @@ def remove_method(method: PaymentMethod, *, actor: str, now: datetime) -> Paymen
             method.save()
             _announce(method, "removed", actor, now)
     return method
+
+
+def stop_reusing_cards(wallet: Wallet) -> int:
+    """Returns how many had been saved for reuse."""
+    return wallet.methods.filter(is_reusable=True).exclude(gateway=WIRE).update(is_reusable=False)
 
 
 def clear_block(method: PaymentMethod, *, actor: str, now: datetime) -> PaymentMethod:

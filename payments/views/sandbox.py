@@ -11,6 +11,7 @@ from django.views.decorators.http import require_http_methods
 
 from payments import money
 from payments.addresses import with_query
+from payments.default_gateway import offers_test_cards
 from payments.gateways import SANDBOX
 from payments.gateways.sandbox import APPROVE, confirm_with_bank
 from payments.models import CardSetup, Charge, SandboxCharge
@@ -30,7 +31,7 @@ TEST_CARDS = {
 @require_http_methods(["GET", "HEAD", "POST"])
 def choose_card(request: HttpRequest, key: uuid.UUID) -> HttpResponse:
     setup = get_object_or_404(CardSetup, key=key, gateway=SANDBOX)
-    if setup.status != CardSetup.Status.PENDING or setup.expires_at <= timezone.now():
+    if setup.status != CardSetup.Status.PENDING or setup.expires_at <= timezone.now() or not offers_test_cards():
         return HttpResponseRedirect(setup.return_url)
     if (card := request.POST.get("card", "")) in TEST_CARDS:
         return HttpResponseRedirect(with_query(setup.return_url, card=card))

@@ -1,11 +1,14 @@
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget, UnfoldAdminSelectWidget
 
+from notifications.common.errors import Refused
+from payments.default_gateway import default_gateway, market_warning, offers_test_cards
 from payments.gateways import SANDBOX, gateway_choices
 from subscriptions.admin.shared import Column, SettingAdmin, badge, yes_or_no
 from subscriptions.admin.shared.settings import SettingForm
@@ -33,11 +36,22 @@ class IntervalAdmin(SettingAdmin):
     )
 
 
+def offered_gateways() -> list[tuple[str, str]]:
+    return [("", "—"), *gateway_choices()]
+
+
+def initial_gateway() -> str:
+    """What a form starts on. Among several real gateways, that is none."""
+    with suppress(Refused):
+        return default_gateway()
+    return ""
+
+
 class MarketForm(SettingForm):
     class Meta:
         widgets = {
             "store": UnfoldAdminSelectWidget(choices=store_choices),
-            "gateway": UnfoldAdminSelectWidget(choices=gateway_choices),
+            "gateway": UnfoldAdminSelectWidget(choices=offered_gateways),
         }
         help_texts = {
             "currency": "A code such as USD or EUR.",
@@ -46,7 +60,12 @@ class MarketForm(SettingForm):
 
 
 def _gateway(market: Market) -> str:
-    return badge("Sandbox", "warning") if market.gateway == SANDBOX else market.gateway.capitalize()
+    if market.gateway != SANDBOX:
+        return market.gateway.capitalize()
+    if offers_test_cards():
+        return badge("Sandbox", "warning")
+    used = initial_gateway()
+    return f"{used.capitalize()}, in place of the sandbox" if used else badge("Choose one", "danger")
 
 
 @admin.register(Market)
@@ -62,6 +81,14 @@ class MarketAdmin(SettingAdmin):
         Column("Retry policy", lambda market, _: market.retry_policy or "The store's"),
         Column("Status", lambda market, _: badge("Closed", "danger") if market.is_closed else badge("Open", "success")),
     )
+
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        return {"gateway": initial_gateway(), **super().get_changeform_initial_data(request)}
+
+    def save_model(self, request: HttpRequest, obj: Market, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        if warning := market_warning(obj.gateway):
+            messages.warning(request, warning)
 
 
 @admin.register(SubscriptionModel)

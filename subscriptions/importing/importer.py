@@ -24,6 +24,7 @@ from subscriptions.models import Address, CancelCause, Customer, Kind, Product, 
 from subscriptions.rulebook import Rulebook
 from subscriptions.services import checks
 from subscriptions.services.creation import add_subscription
+from subscriptions.services.payability import method_fault
 from subscriptions.work import Work
 
 BATCH = 1000
@@ -210,8 +211,8 @@ class _Importer:
 
 
 def _warn_of_failures(method: PaymentMethod, items: list[SubscriptionItem], row: Row) -> None:
-    if method.removed_at or method.blocked_at:
-        row.warn("", "Its payment method is deleted or blocked, so its orders will fail.")
+    if fault := method_fault(method):
+        row.warn("", fault)
     for item in items:
         if item.product and not item.product.is_active:
             row.warn("", f"The product {item.product.sku} is not active here, so its orders will fail.")

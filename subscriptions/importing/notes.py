@@ -3,8 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from payments.connectors import NotInstalledError
-from payments.gateways import get_gateway
+from payments.default_gateway import gateway_warning
 from subscriptions.importing.choices import Choices, Overdue
 from subscriptions.importing.source import Source
 
@@ -34,9 +33,4 @@ def on_dates(moved: Counter[str], choices: Choices) -> Iterator[str]:
 
 
 def on_gateways(names: set[str]) -> Iterator[str]:
-    for name in sorted(names):
-        try:
-            if missing := get_gateway(name).missing_settings():
-                yield f"The gateway {name} cannot charge until you set {', '.join(missing)}."
-        except NotInstalledError as error:
-            yield str(error)
+    return filter(None, map(gateway_warning, sorted(names)))

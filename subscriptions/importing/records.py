@@ -1,5 +1,6 @@
 """The customers, products and other rows that entries name: found if the store has them, and otherwise made."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cache
 from typing import cast
@@ -8,7 +9,8 @@ from django.db.models import Model
 
 from notifications.common.errors import Refused
 from notifications.common.rows import unsaved
-from payments.gateways import WIRE
+from payments.default_gateway import default_gateway, real_gateways
+from payments.gateways import SANDBOX, WIRE
 from payments.models import PaymentMethod, Wallet
 from subscriptions.importing.entries import Entry, Line, Payment
 from subscriptions.models import Address, Customer, Market, Product, SubscriptionModel
@@ -26,8 +28,12 @@ class Catalogue:
         self.market = cache(self._market)
         self._by_sku: dict[str, Product] = {}
         self._by_store_id: dict[str, Product | None] = {}
+        self._gateways_named: dict[str, Counter[str]] = defaultdict(Counter)
 
     def look_up(self, entries: Sequence[Entry]) -> None:
+        for entry in entries:
+            if entry.payment:
+                self._gateways_named[entry.currency][entry.payment.gateway] += 1
         lines = [line for entry in entries for line in entry.lines if line.sku]
         if skus := {line.sku for line in lines} - self._by_sku.keys():
             self._by_sku |= Product.objects.in_bulk(skus, field_name="sku")
@@ -63,14 +69,32 @@ class Catalogue:
         return is_new
 
     def _market(self, currency: str, name: str) -> Market:
+        markets = Market.objects.filter(currency=currency)
+        # Made also where a market is named, since rows that name none must not end up in that one.
+        usual = markets.filter(store=self.store).first() or markets.first()
+        usual = usual or market_for(currency, self._gateway_for_new_market(currency))
         if not name:
-            return Market.objects.filter(currency=currency, store=self.store).first() or market_for(currency)
-        market_for(currency)  # Rows that name no market must not end up in this one.
-        defaults = {"currency": currency, "subscription_model": SubscriptionModel.objects.first()}
-        market = Market.objects.get_or_create(name=name, defaults=defaults)[0]
+            return usual
+        market = Market.objects.filter(name=name).first() or Market.objects.create(
+            name=name,
+            currency=currency,
+            gateway=self._gateway_for_new_market(currency),
+            subscription_model=SubscriptionModel.objects.first(),
+        )
         if market.currency != currency:
             raise Refused(f"The market “{name}” sells in {market.currency}, not {currency}.", field="market")
         return market
+
+    def _gateway_for_new_market(self, currency: str) -> str:
+        """Of the real gateways, the one that most rows in this currency have named so far."""
+        named, real = self._gateways_named[currency], real_gateways()
+        try:
+            return default_gateway(*(name for name, _ in named.most_common() if name in real))
+        except Refused as refusal:
+            if SANDBOX in named:
+                return SANDBOX
+            message = f"Its {currency} market is new, and could use {' or '.join(real)}. Add the market first."
+            raise Refused(message, field="currency") from refusal
 
 
 class People:

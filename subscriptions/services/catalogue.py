@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from notifications.common.errors import Refused
 from payments import money
+from payments.default_gateway import default_gateway
 from subscriptions.models import Interval, Market, Product, ProductPrice, RetryPolicy, SubscriptionModel
 from subscriptions.rules.schedule import Cadence, Unit
 
@@ -40,11 +41,14 @@ def interval_for(cadence: Cadence) -> Interval:
     )
 
 
-def market_for(currency: str) -> Market:
-    """The first market in that currency."""
+def market_for(currency: str, gateway: str = "") -> Market:
+    """The first market in that currency. `gateway` is for one that has to be made, in place of the default."""
     money.check_currency(currency)
     return Market.objects.filter(currency=currency).first() or Market.objects.create(
-        name=free_name(Market, currency), currency=currency, subscription_model=SubscriptionModel.objects.first()
+        name=free_name(Market, currency),
+        currency=currency,
+        gateway=gateway or default_gateway(),
+        subscription_model=SubscriptionModel.objects.first(),
     )
 
 

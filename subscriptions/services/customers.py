@@ -8,6 +8,7 @@ from django.db import transaction
 from notifications.common.errors import Refused
 from notifications.news import About
 from payments.models import PaymentMethod, Wallet
+from payments.services.methods import stop_reusing_cards
 from subscriptions.models import Address, Customer
 from subscriptions.services.changes import apply_changes, describe, validate
 from subscriptions.work import working
@@ -35,8 +36,12 @@ def edit_customer(customer: Customer, *, actor: str, now: datetime, **values: An
                 raise Refused("A customer with subscriptions cannot be a guest.", field="is_guest")
             customer.email_changes += "email" in changes
             customer.save()
+            summary = describe(customer, changes)
+            # Whoever typed this address as a guest may not be its owner, who must not inherit their cards.
+            if "is_guest" in changes and not customer.is_guest and stop_reusing_cards(customer.wallet):
+                summary += " Cards given as a guest are no longer saved for reuse."
             about = About(customer=customer.public_id)
-            work.news.event("customer.updated", about, describe(customer, changes), {"changes": changes})
+            work.news.event("customer.updated", about, summary, {"changes": changes})
     return customer
 
 

@@ -40,3 +40,15 @@ def set_model(**values):
 
 def contents(rows):
     return [(row.label, row.quantity, row.unit_price) for row in rows.all()]
+
+
+def set_up(settings, *gateways):
+    """Made-up keys, and a loopback address where nothing listens."""
+    nowhere = "http://127.0.0.1:9"
+    values = {
+        "stripe": {"STRIPE_API_URL": nowhere, "STRIPE_SECRET_KEY": "sk_test_x", "STRIPE_WEBHOOK_SECRET": "whsec_x"},
+        "external": {"EXTERNAL_GATEWAY_URL": nowhere, "EXTERNAL_GATEWAY_SECRET": "whsec_bWFkZSB1cA=="},
+    }
+    for gateway in gateways:
+        for name, value in values[gateway].items():
+            setattr(settings, name, value)

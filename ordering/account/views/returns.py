@@ -1,8 +1,10 @@
 """Where gateways and banks send the customer back. These only finish what this browser's own POST began."""
 
+from django.db.models import Q
 from django.http import HttpResponse, HttpResponseRedirect
 from django.utils.translation import gettext as _
 
+from notifications.common.ids import as_uuid
 from ordering.account import trips
 from ordering.account.access import find_order, find_subscription, or_back_to, page
 from ordering.account.bills import bank_url, tell_outcome
@@ -11,6 +13,8 @@ from ordering.account.views.paying import pay_with
 from ordering.account.visit import Visit
 from ordering.models import Order
 from ordering.services.attempts import check_attempt
+from payments.default_gateway import offers_test_cards
+from payments.gateways import SANDBOX
 from payments.models import CardSetup
 from payments.services.receipts import count_once
 from payments.services.setups import finish_setup
@@ -24,6 +28,8 @@ def back_from_gateway(visit: Visit) -> HttpResponse:
     if trip is None or request.method == "HEAD":
         return visit.render("lost_trip")
     params = request.GET.dict() | request.POST.dict()
+    if not offers_test_cards() and CardSetup.objects.filter(Q(key=as_uuid(key)), gateway=SANDBOX).exists():
+        params = {}  # It was begun before a real gateway was set up, and ends with no card chosen.
     setup = finish_setup(key, wallet=visit.customer.wallet, params=params, **visit.stamp)
     if setup.status == CardSetup.Status.PENDING:
         return visit.render("card_pending", back_url=trip["back_url"])

@@ -9,13 +9,13 @@ from django.shortcuts import redirect
 
 from notifications.common.errors import Refused
 from ordering.account.sign_in import MINUTES, send_sign_in_link
-from ordering.admin.fields import address_fields
+from ordering.admin.fields import address_fields, warn_about_payment
 from ordering.services import privacy
 from payments.expiry import last_day_of_month
-from payments.gateways import gateway_choices
 from payments.gateways.base import SavedMethod
 from payments.models import PaymentMethod
 from payments.services import methods
+from subscriptions.admin.markets import initial_gateway, offered_gateways
 from subscriptions.admin.shared import Action, Visit, page_url
 from subscriptions.models import Address, Customer, Status
 from subscriptions.services import customers
@@ -87,7 +87,7 @@ class AddMethod(CustomerAction):
         "Use this for wire transfer, or for a card that your gateway already holds. Never type a card number here: "
         "to have the customer add a new card, send them a sign-in link."
     )
-    gateway = forms.ChoiceField(choices=gateway_choices)
+    gateway = forms.ChoiceField(choices=offered_gateways, initial=initial_gateway)
     token = forms.CharField(label="The gateway's token", required=False, max_length=255)
     customer = forms.CharField(label="The gateway's ID for the customer", required=False, max_length=255)
     brand = forms.CharField(required=False, max_length=40, help_text="Such as Visa.")
@@ -103,6 +103,7 @@ class AddMethod(CustomerAction):
             values["expires_on"] = last_day_of_month(month.year, month.month)
         gateway = values.pop("gateway")
         method = methods.save_method(wallet=self.row.wallet, gateway=gateway, saved=SavedMethod(**values), **self.by)
+        warn_about_payment(self, method)
         return f"Added {method}."
 
 

@@ -4,7 +4,7 @@ from django import forms
 from django.http import HttpResponse
 from django.shortcuts import redirect
 
-from ordering.admin.fields import first_run
+from ordering.admin.fields import first_run, warn_about_payment
 from ordering.models import Order, RenewalConsent
 from ordering.services import copies, manual, orders, sources
 from subscriptions.admin.shared import Action, Visit, date_field, holds, page_url
@@ -49,6 +49,8 @@ class Trigger(Action[Order]):
         result = sources.trigger_subscriptions(self.row, **self.by)
         if result.warning:
             self.tell(result.warning)
+        if result.subscriptions:
+            warn_about_payment(self, result.subscriptions[0].payment_method)
         count = len(result.subscriptions)
         return f"It has {count} subscription{'s' * (count > 1)}." if count else self.tell("No subscription was made.")
 
@@ -84,4 +86,5 @@ class MakeManual(Action[Order]):
         values["starts_at"] = first_run(self, values["starts_at"])
         subscription = manual.create_manual_subscription(self.row, **values, **self.by)
         self.succeed("The subscription is added.")
+        warn_about_payment(self, subscription.payment_method)
         return redirect(page_url(subscription))

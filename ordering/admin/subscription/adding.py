@@ -10,6 +10,8 @@ from notifications.common.errors import Refused
 from ordering.admin import fields
 from ordering.services.lines import NewLine
 from ordering.services.manual import create_subscription_without_order
+from payments.default_gateway import offers_test_cards
+from payments.gateways import SANDBOX
 from subscriptions.admin.shared import Action, Visit, date_field, page_url, search_field
 from subscriptions.models import Customer, Interval, Market, Subscription
 
@@ -44,6 +46,9 @@ class AddSubscription(Action[Customer]):
         }
         for field in own.values():
             field.initial = field.queryset.values_list("pk", flat=True).first()
+        cards = own["payment_method"]
+        if not offers_test_cards():
+            cards.initial = cards.queryset.exclude(gateway=SANDBOX).values_list("pk", flat=True).first()
         self.fields.update(
             market=forms.ModelChoiceField(markets, empty_label=None, help_text="It sets the currency."),
             **fields.product_fields(""),
@@ -64,4 +69,5 @@ class AddSubscription(Action[Customer]):
         values["starts_at"] = fields.first_run(self, values["starts_at"])
         subscription = create_subscription_without_order(customer=self.row, items=[line], **values, **self.by)
         self.succeed("The subscription is added.")
+        fields.warn_about_payment(self, subscription.payment_method)
         return redirect(page_url(subscription))

@@ -74,6 +74,7 @@ class EditPayment(Edit):
 
     def perform(self) -> str:
         saved = super().perform()
+        fields.warn_about_payment(self, self.cleaned_data["payment_method"])
         retried = Attempt.objects.filter(
             order__subscription=self.row, actor=self.by["actor"], started_at=self.visit.now
         )

@@ -10,6 +10,7 @@ from rest_framework import exceptions, serializers
 from rest_framework.response import Response
 
 from notifications.common.errors import Refused
+from ordering.services.repeats import Conflict
 
 logger = logging.getLogger(__name__)
 
@@ -58,6 +59,8 @@ def _as_api_error(exception: Exception) -> ApiError:
     match exception:
         case ApiError():
             return exception
+        case Conflict():
+            return ApiError(409, "conflict", exception.message, exception.field)
         case Refused(field=None):
             return ApiError(409, "refused", exception.message)
         case Refused():

@@ -1,7 +1,7 @@
 """What requests and answers are made of."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
@@ -67,6 +67,20 @@ class Named(serializers.SlugRelatedField[Any]):
         label = {"public_id": "id", "sku": "SKU"}.get(by, by)
         messages: dict[str, Any] = {"does_not_exist": f"No {model._meta.verbose_name} has this {label}."}
         super().__init__(by, queryset=model._default_manager.all(), error_messages=messages, **options)
+
+
+@extend_schema_field({"type": "array", "items": {"type": "string"}})
+class Warnings(Field):
+    """What `find` has to say about the row."""
+
+    HELP_TEXT = "What will keep real money from coming in. For you, not for the shopper."
+
+    def __init__(self, find: Callable[[Any], list[str]], **options: Any) -> None:
+        super().__init__(source="*", help_text=self.HELP_TEXT, **options)
+        self.find = find
+
+    def to_representation(self, value: Any) -> list[str]:
+        return self.find(value)
 
 
 def id_of(relation: str, **options: Any) -> serializers.CharField:
