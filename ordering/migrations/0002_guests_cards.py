@@ -1,9 +1,11 @@
+from typing import Any
+
 from django.db import migrations
 
 ENDED = ("cancelled", "expired")
 
 
-def retire_guests_cards(apps, schema_editor):
+def retire_guests_cards(apps: Any, schema_editor: Any) -> None:
     """A card that its account has since checked out or subscribed with stays, so that no billing stops."""
     events = apps.get_model("notifications", "Event").objects
     orders = apps.get_model("ordering", "Order").objects

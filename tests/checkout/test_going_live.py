@@ -3,7 +3,6 @@
 import csv
 
 import pytest
-from django.urls import reverse
 
 from notifications.models import Event
 from ordering.account.wallet import gateway_for
@@ -136,10 +135,10 @@ def test_no_page_offers_a_saved_test_card(client, settings, time_machine):
     make_method(subscription.customer, gateway="stripe", brand="Visa")
     set_up(settings, "stripe")
     sign_in(client, subscription.customer)
-    for url in (page("change-card", subscription), reverse("account:pay", args=[order.public_id])):
+    for url in (page("change-card", subscription), f"{link_to(order)}pay/"):
         choices = client.get(url).context["form"].fields["method"].choices
         assert [label for _, label in choices] == ["Visa", "A new card"]
-    assert "sandbox payment" not in read(client, link_to(order))
+    assert "sandbox payment" not in read(client, url)
 
 
 def test_a_visit_to_the_sandbox_that_began_earlier_ends_with_no_card(client, settings):
