@@ -67,6 +67,7 @@ _CHARGES: Columns = {
     **_amounts("amount", "refunded"),
     "created_at": lambda charge: charge.created_at,
     "charged_back_at": lambda charge: charge.charged_back_at,
+    **_amounts("charged_back"),
 }
 _FAILURES: Columns = {
     "failed_at": lambda attempt: attempt.finished_at,

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from datetime import datetime
+from decimal import Decimal
 
 from django.dispatch import receiver
 
@@ -9,7 +10,7 @@ from notifications.common.errors import Refused
 from notifications.models import Email
 from notifications.signals import about_to_send
 from ordering.defaults import create_defaults
-from ordering.services import attempts, late_answers, listings, orders, reversals
+from ordering.services import attempts, late_answers, listings, orders, reversals, won_disputes
 from ordering.services.forwarding import forward_to_new_addresses
 from payments import signals as payments
 from payments.models import Charge, Refund
@@ -56,6 +57,18 @@ def _after_refund(*, refund: Refund, now: datetime, **_: object) -> None:
     reversals.after_refund(refund, now=now)
 
 
+@receiver(payments.refund_overdue)
+def _after_refund_overdue(*, refund: Refund, now: datetime, **_: object) -> None:
+    reversals.after_refund_overdue(refund, now=now)
+
+
 @receiver(payments.charged_back)
-def _after_chargeback(*, charge: Charge, reason: str, actor: str, now: datetime, **_: object) -> None:
-    reversals.after_chargeback(charge, reason=reason, actor=actor, now=now)
+def _after_chargeback(
+    *, charge: Charge, amount: Decimal | None = None, reason: str, actor: str, now: datetime, **_: object
+) -> None:
+    reversals.after_chargeback(charge, amount=amount, reason=reason, actor=actor, now=now)
+
+
+@receiver(payments.dispute_won)
+def _after_dispute_won(*, charge: Charge, amount: Decimal, actor: str, now: datetime, **_: object) -> None:
+    won_disputes.after_dispute_won(charge, amount=amount, actor=actor, now=now)

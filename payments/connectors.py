@@ -26,6 +26,7 @@ class NotInstalledError(LookupError):
 class WebhookRequest:
     body: bytes
     headers: Mapping[str, str]  # Case-insensitive.
+    may_call: bool = True  # False while the store is on hold: reading it must then make no call.
 
 
 class Connector(ABC):

@@ -40,7 +40,11 @@ def order_badges(order: Order) -> list[str]:
         ("In flight", "info", order.in_flight),
         ("Unpaid", "warning", order.status == Order.Status.PLACED and not order.paid_at),
         ("Refunded" if charge and charge.is_fully_refunded else "Part refunded", "", charge and charge.refunded),
-        ("Charged back", "danger", charge and charge.charged_back_at),
+        (
+            "Charged back" if charge and charge.is_fully_charged_back else "Part charged back",
+            "danger",
+            charge and charge.charged_back,
+        ),
         ("Sandbox", "" if offers_test_cards() else "danger", is_sandbox_order(order)),
     )
     status = badge(order.get_status_display(), _ORDER_COLOURS.get(order.status, ""))

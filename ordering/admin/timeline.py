@@ -17,6 +17,7 @@ _LOOKS = {
     "order.placed": ("check_circle", _GOOD),
     "order.paid": ("check_circle", _GOOD),
     "licence.renewed": ("check_circle", _GOOD),
+    "order.dispute_won": ("check_circle", _GOOD),
     "order.failed": ("error", _BAD),
     "order.charged_back": ("error", _BAD),
     "copy.failed": ("error", _BAD),

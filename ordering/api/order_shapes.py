@@ -97,10 +97,11 @@ class PaymentOutput(Output):
     amount = Money()
     refunded = Money()
     refunds = RefundOutput(many=True)
+    charged_back = Money(help_text="What disputes have taken and not given back.")
 
     class Meta:
         model = Charge
-        fields = ("gateway", "payment_id", "amount", "refunded", "refunds", "charged_back_at")
+        fields = ("gateway", "payment_id", "amount", "refunded", "refunds", "charged_back", "charged_back_at")
 
 
 class LicenceKeyOutput(Output):

@@ -7,9 +7,10 @@ from typing import Any
 
 from django.conf import settings
 from django.db.models import BooleanField, Case, Count, DecimalField, Exists, F, OuterRef, Q, Sum, Value, When
-from django.db.models.functions import TruncDate
+from django.db.models.functions import Greatest, TruncDate
 
 from ordering.models import Attempt, Order
+from payments import money
 from payments.gateways import SANDBOX
 from payments.outcomes import PAYMENT_CAUSES
 from subscriptions.models import CancelCause, Installment, Interval, Status, Subscription, SubscriptionItem
@@ -97,14 +98,15 @@ def _collected(days: list[date], rules: Rulebook) -> list[dict[str, Any]]:
         paid_at__lt=rules.calendar.start_of(days[-1] + timedelta(days=1)),
         subscription__isnull=False,
         charge__isnull=False,
-        charge__charged_back_at=None,
+        charge__charged_back__lt=F("charge__amount"),
     )
+    kept = F("charge__amount") - F("charge__refunded") - F("charge__charged_back")
     rows = (
         paid.annotate(recovered=Exists(Attempt.objects.filter(order=OuterRef("pk"), status=Attempt.Status.FAILED)))
         .values_list(
             "currency", is_sandbox("charge__gateway"), TruncDate("paid_at", tzinfo=rules.calendar.zone), "recovered"
         )
-        .annotate(amount=Sum(F("charge__amount") - F("charge__refunded")), orders=Count("pk"))
+        .annotate(amount=Sum(Greatest(kept, money.ZERO)), orders=Count("pk"))
     )
     purses: dict[Purse, dict[str, Any]] = {}
     for currency, sandbox, day, recovered, amount, orders in rows:

@@ -33,7 +33,7 @@ STORE_KEYS: Mapping[str, type] = {
 }
 _PLAIN_STEPS = (
     *("cancel", "pause", "resume", "skip", "order_now", "retry_now", "update_card", "pay_by_link"),
-    *("refund", "chargeback", "stop_workers", "start_workers"),
+    *("refund", "chargeback", "dispute_won", "stop_workers", "start_workers"),
 )
 _TYPE_NAMES = {
     str: "text in quotes",

@@ -13,7 +13,8 @@ from ordering.services.checkout import Buyer, Checkout, Consent, NewLine, SavedT
 from ordering.services.keys import deliver_due_keys
 from ordering.services.reversals import refund_order
 from payments.gateways import SANDBOX, sandbox
-from payments.models import PaymentMethod
+from payments.models import Dispute, PaymentMethod
+from payments.services.disputes import record_dispute_won
 from payments.services.methods import save_method
 from payments.services.refunds import record_chargeback
 from subscriptions.models import Kind, Market, Product, RetryPolicy, Subscription
@@ -91,6 +92,12 @@ class Shop:
         if charge is None or charge.charged_back_at:
             raise Refused("The last paid order has no payment left to charge back.")
         record_chargeback(charge, actor=ACTOR, now=now)
+
+    def dispute_won(self, now: datetime) -> None:
+        dispute = Dispute.objects.order_by("pk").last()
+        if dispute is None:
+            raise Refused("There is no chargeback to win.")
+        record_dispute_won(dispute, actor=ACTOR, now=now)
 
     def set_price(self, now: datetime, price: Decimal) -> None:
         Product.objects.get().prices.update(amount=price)

@@ -4,15 +4,17 @@ import uuid
 from datetime import datetime
 from decimal import Decimal
 
+from django.db.models import Q
+
 from notifications.common.errors import Refused
 from notifications.news import About
 from ordering.mail import mail_about_order
-from ordering.models import Order
+from ordering.models import Attempt, Order
 from ordering.services.attempts import refuse_on_hold
 from ordering.services.locking import lock_order
 from payments import money
 from payments.models import Charge, Refund
-from payments.services.refunds import promise_refund, send_refund
+from payments.services.refunds import overdue_refunds, promise_refund, send_refund
 from subscriptions.models import CancelCause, Status, Subscription
 from subscriptions.rulebook import Rulebook
 from subscriptions.services.lifecycle import cancel_locked
@@ -46,12 +48,11 @@ def refund_order(
 def after_refund(refund: Refund, *, now: datetime) -> None:
     charge = refund.charge
     with working(now=now, actor=refund.actor) as work:
+        if refund.status == Refund.Status.FAILED:
+            _alert_about(work, refund, "was called off" if refund.called_off else "failed")
+            return
         order = Order.objects.filter(charge=charge).first()
         amount = work.rules.show_money(refund.amount, charge.currency)
-        if refund.status == Refund.Status.FAILED:
-            headline = f"A refund of {amount} for {order or charge.reference} failed"
-            work.news.alert_staff(headline, order.about if order else About(), refund.message)
-            return
         if order is None:
             return
         order = lock_order(work, order)
@@ -71,17 +72,32 @@ def after_refund(refund: Refund, *, now: datetime) -> None:
                 reverse(work, order, licence, CancelCause.REFUND, f"Order {order} was refunded.")
 
 
-def after_chargeback(charge: Charge, *, reason: str, actor: str, now: datetime) -> None:
-    order = Order.objects.filter(charge=charge).first() or Order.objects.filter(attempts__charge=charge).first()
+def after_refund_overdue(refund: Refund, *, now: datetime) -> None:
+    with working(now=now, actor="sweep") as work:
+        _alert_about(work, refund, "is not confirmed yet")
+
+
+def has_overdue_refund(*, now: datetime) -> Q:
+    """A condition on orders."""
+    charges = overdue_refunds(now=now).values("charge")
+    paid, tried = Order.objects.filter(charge__in=charges), Attempt.objects.filter(charge__in=charges)
+    return Q(pk__in=paid.values("pk").union(tried.values("order")))
+
+
+def after_chargeback(charge: Charge, *, amount: Decimal | None = None, reason: str, actor: str, now: datetime) -> None:
+    order, amount = order_of(charge), amount or charge.amount
     if order is None:
         return
     with working(now=now, actor=actor) as work:
         order = lock_order(work, order)
         headline = f"Order {order} was charged back"
+        if amount < charge.amount:
+            headline = f"{work.rules.show_money(amount, charge.currency)} of order {order} was charged back"
         data = {
             "number": order.number,
-            "amount": money.plain(charge.amount, charge.currency),
+            "amount": money.plain(amount, charge.currency),
             "currency": charge.currency,
+            "in_full": charge.is_fully_charged_back,
         }
         work.news.event("order.charged_back", order.about, f"{headline}. {reason}".strip(), data | {"reason": reason})
         work.news.alert_staff(headline, order.about, reason)
@@ -91,6 +107,11 @@ def after_chargeback(charge: Charge, *, reason: str, actor: str, now: datetime) 
                 reverse(work, order, subscription, CancelCause.CHARGEBACK, f"{headline}.")
             else:
                 _stop(work, subscription, CancelCause.CHARGEBACK, f"{headline}.")
+
+
+def order_of(charge: Charge) -> Order | None:
+    """The one that it paid for, or else was meant to."""
+    return Order.objects.filter(charge=charge).first() or Order.objects.filter(attempts__charge=charge).first()
 
 
 def subscriptions_of(work: Work, order: Order) -> list[Subscription]:
@@ -106,6 +127,12 @@ def reverse(work: Work, order: Order, subscription: Subscription, cause: CancelC
     elif subscription.is_licence:
         subscription.parent_is_paid = False
     _stop(work, subscription, cause, reason)
+
+
+def _alert_about(work: Work, refund: Refund, what: str) -> None:
+    charge, order = refund.charge, order_of(refund.charge)
+    headline = f"A refund of {work.rules.show_money(refund.amount, charge.currency)} for {order or charge.reference}"
+    work.news.alert_staff(f"{headline} {what}", order.about if order else About(), refund.message)
 
 
 def _stop(work: Work, subscription: Subscription, cause: CancelCause, reason: str) -> None:

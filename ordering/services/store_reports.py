@@ -11,6 +11,7 @@ from ordering.models import Order, StoreReport
 from ordering.services.connections import actor_for
 from ordering.services.orders import cancel_order
 from payments import money
+from payments.models import Refund
 from payments.outcomes import Answer, Outcome
 from payments.services.refunds import lock_charge, promise_refund, record_outside_refund, refundable
 from subscriptions.models import StoreConfiguration
@@ -42,7 +43,8 @@ def apply_store_reports(*, remote_id: str | None = None, now: datetime) -> None:
         except Exception:
             logger.exception("The report on %s could not be applied", report)
         else:
-            report.delete()
+            if not _may_be_our_refund(report, order):
+                report.delete()
     if remote_id is None:
         reports.filter(~is_claimed, received_at__lt=now - KEEP_UNCLAIMED).delete()
 
@@ -55,6 +57,13 @@ def _apply(report: StoreReport, order: Order, *, is_ours: bool, now: datetime) -
         _catch_up_on_refunds(report, order.charge_id, actor, now)
     if report.is_cancelled and not order.closed_at:
         cancel_order(order, reason="Cancelled in the store.", refund=we_charged, in_store=False, actor=actor, now=now)
+
+
+def _may_be_our_refund(report: StoreReport, order: Order) -> bool:
+    """The store's refund was taken for one of ours that still waits. If ours fails, the store's must be booked."""
+    if not (report.refunded and order.charge and order.charge.made_elsewhere):
+        return False
+    return order.charge.refunds.filter(status=Refund.Status.PENDING).exists()
 
 
 def _catch_up_on_refunds(report: StoreReport, charge_id: int, actor: str, now: datetime) -> None:

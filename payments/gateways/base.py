@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from payments.connectors import BadWebhookError, Connector, WebhookRequest
 from payments.outcomes import Answer, Outcome
+
+DisputeStatus = Literal["open", "lost", "won"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -63,6 +65,7 @@ class RefundRequest:
     created_at: datetime
     remote_id: str = ""  # The gateway's id for the refund, once known.
     is_repeat: bool = True  # It may have been sent before, so "no such payment" does not show that it failed.
+    refunded_by_others: Decimal = Decimal(0)  # What we know to have been refunded of the charge, without this one.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -119,8 +122,19 @@ class RefundNotice(Notice):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class DisputeState:
+    remote_id: str = ""  # The gateway's id for the dispute.
+    status: DisputeStatus = "open"
+    round: int = 1  # Higher for a second chargeback under the same id.
+    amount: Decimal | None = None  # None for the whole charge.
+    amount_won: Decimal | None = None  # With "won". None for the whole dispute.
+    currency: str = ""  # If it may differ from the charge's.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class ChargebackNotice(Notice):
     reason: str = ""
+    dispute: DisputeState = DisputeState()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -128,6 +142,7 @@ class MethodNotice(Notice):
     method: SavedMethod
     removed: bool = False
     setup_key: str = ""  # Set when it finishes a customer's visit to add a card.
+    lacks_details: bool = False  # The card has changed, and `look_up_method` can say how.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -172,6 +187,14 @@ class Gateway(Connector):
     @abstractmethod
     def refund(self, request: RefundRequest) -> Answer:
         """DONE, PENDING or FAILED. Safe to repeat, which is also how an unknown refund is settled."""
+
+    def look_up_refund(self, request: RefundRequest) -> Answer:
+        """As `refund`, but it never sends one: NOT_FOUND if the gateway does not have it."""
+        return Answer(outcome=Outcome.UNKNOWN, message=f"{self.label} cannot be asked about a refund.")
+
+    def look_up_method(self, method: SavedMethod) -> SetupAnswer:
+        """The details that a notice lacked, in `method`."""
+        return SetupAnswer(outcome=Outcome.NOT_FOUND)
 
     def begin_confirmation(self, request: ChargeRequest) -> SetupAnswer:
         """For an `action_url` that is our own confirmation page: the fragment that it shows."""

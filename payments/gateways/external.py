@@ -39,6 +39,7 @@ from payments.gateways.base import (
     ChargeNotice,
     ChargePage,
     ChargeRequest,
+    DisputeState,
     Gateway,
     ListedCharge,
     MethodNotice,
@@ -161,6 +162,21 @@ class ExternalGateway(Gateway):
             raise _refusal(status, reply)
         if reply["status"] not in _CHARGE_OUTCOMES:
             return http.unreadable(self.label)
+        return Answer(outcome=Outcome.DONE, remote_id=request.key)
+
+    @answers_with(Answer)
+    def look_up_refund(self, request: RefundRequest) -> Answer:
+        """A charge shows only the sum of its refunds."""
+        if request.remote_id:
+            return Answer(outcome=Outcome.PENDING, message="The gateway reports its result by webhook.")
+        state = self.look_up(request.charge)
+        if state.outcome in (Outcome.THROTTLED, Outcome.MISCONFIGURED):
+            return state
+        if state.refunded is None:
+            raise undecided(state.message or "The gateway could not say what has been refunded.")
+        unexplained = state.refunded - request.refunded_by_others
+        if unexplained < request.amount:
+            return Answer(outcome=Outcome.NOT_FOUND)
         return Answer(outcome=Outcome.DONE, remote_id=request.key)
 
     @answers_with(SetupAnswer)
@@ -320,20 +336,33 @@ def _method(data: Mapping[str, Any]) -> SavedMethod:
     )
 
 
+def _dispute(dispute: Mapping[str, Any], charge: Mapping[str, Any], *, is_won: bool) -> DisputeState:
+    if (dispute or is_won) and not _text(dispute, "id"):
+        raise ValueError("A dispute needs an id.")
+    amount, amount_won = (
+        money.from_minor(dispute[name], charge["currency"].upper()) if dispute.get(name) else None
+        for name in ("amount", "amount_won")
+    )
+    return DisputeState(
+        remote_id=_text(dispute, "id"), status="won" if is_won else "open", amount=amount, amount_won=amount_won
+    )
+
+
 def _notices(event_id: str, kind: str, data: Mapping[str, Any]) -> list[Notice]:
     if kind in ("method.saved", "method.updated", "method.removed"):
         removed = kind == "method.removed"
         return [
             MethodNotice(id=event_id, method=_method(data["method"]), removed=removed, setup_key=_text(data, "key"))
         ]
-    if kind not in ("charge.updated", "charge.refunded", "charge.charged_back"):
+    if kind not in ("charge.updated", "charge.refunded", "charge.charged_back", "charge.dispute_won"):
         return []
     charge = data["charge"]
     about: dict[str, Any] = {"id": event_id, "charge_key": _text(data, "key"), "charge_remote_id": _text(charge, "id")}
     if kind == "charge.updated":
         return [ChargeNotice(**about, answer=_charge_answer(charge))]
-    if kind == "charge.charged_back":
-        return [ChargebackNotice(**about, reason=_text(data, "reason"))]
+    if kind != "charge.refunded":
+        dispute = _dispute(data.get("dispute") or {}, charge, is_won=kind == "charge.dispute_won")
+        return [ChargebackNotice(**about, reason=_text(data, "reason"), dispute=dispute)]
     refund = data["refund"]
     answer = Answer(
         outcome=_OUTCOMES[refund["status"]],

@@ -111,6 +111,11 @@ class SandboxGateway(Gateway):
                 entry.save()
         return Answer(outcome=Outcome.DONE, remote_id=f"sandbox_{request.key}")
 
+    def look_up_refund(self, request: RefundRequest) -> Answer:
+        if SandboxCharge.objects.filter(key=request.charge.key, refund_keys__contains=[request.key]).exists():
+            return Answer(outcome=Outcome.DONE, remote_id=f"sandbox_{request.key}")
+        return Answer(outcome=Outcome.NOT_FOUND)
+
     def begin_setup(self, request: SetupRequest) -> SetupAnswer:
         return SetupAnswer(outcome=Outcome.DONE, redirect_url=reverse("payments:sandbox-card", args=[request.key]))
 

@@ -1,6 +1,7 @@
 from payments.models.charges import Charge, Refund
+from payments.models.disputes import Dispute
 from payments.models.methods import PaymentMethod, Wallet
-from payments.models.notices import Receipt, Reversal
+from payments.models.notices import Errand, Receipt, Reversal
 from payments.models.pacing import Pace
 from payments.models.sandbox import SandboxCard, SandboxCharge
 from payments.models.setups import CardSetup
@@ -8,6 +9,8 @@ from payments.models.setups import CardSetup
 __all__ = [
     "CardSetup",
     "Charge",
+    "Dispute",
+    "Errand",
     "Pace",
     "PaymentMethod",
     "Receipt",

@@ -41,6 +41,8 @@ class Charge(models.Model):
     action_url = models.TextField(blank=True)
     refunded = money.amount_field(default=money.ZERO)
     created_at = models.DateTimeField()
+    # What its disputes have taken and not given back, and since when.
+    charged_back = money.amount_field(default=money.ZERO, db_default=money.ZERO)
     charged_back_at = models.DateTimeField(null=True, blank=True)
 
     # A sweep writes only these, so it cannot undo a refund or chargeback that came in during its call.
@@ -68,6 +70,10 @@ class Charge(models.Model):
     @property
     def is_fully_refunded(self) -> bool:
         return bool(self.refunded >= self.amount)
+
+    @property
+    def is_fully_charged_back(self) -> bool:
+        return bool(self.charged_back >= self.amount)
 
     def as_request(self) -> ChargeRequest:
         return ChargeRequest(
@@ -106,6 +112,10 @@ class Refund(models.Model):
     created_at = models.DateTimeField()
     checks = models.PositiveIntegerField(default=0)
     check_at = models.DateTimeField(null=True, blank=True)
+    made_elsewhere = models.BooleanField(default=False, db_default=False, help_text="Asked about, and never sent.")
+    may_have_left = models.BooleanField(default=False, db_default=False, help_text="The gateway may have it.")
+    called_off = models.BooleanField(default=False, db_default=False, help_text="Failed by us, not by the gateway.")
+    staff_alerted = models.BooleanField(default=False, db_default=False)
 
     class Meta:
         indexes = (models.Index(fields=["check_at"], name="refunds_to_check", condition=Q(status="pending")),)
@@ -121,4 +131,6 @@ class Refund(models.Model):
             amount=money.rounded(self.amount, self.charge.currency),
             created_at=self.created_at,
             remote_id=self.remote_id,
+            is_repeat=self.may_have_left,
+            refunded_by_others=self.charge.refunded,
         )

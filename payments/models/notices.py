@@ -2,6 +2,8 @@ from django.db import models
 from django.utils import timezone
 
 from payments import money
+from payments.models.methods import PaymentMethod
+from payments.models.setups import CardSetup
 
 
 class Receipt(models.Model):
@@ -32,6 +34,22 @@ class Reversal(models.Model):
     remote_id = models.CharField("gateway's id", max_length=255, blank=True)
     message = models.TextField(blank=True)
     received_at = models.DateTimeField()
+    # For a dispute, whose status is in `outcome`. An amount of zero is the whole.
+    currency = models.CharField(max_length=3, blank=True, db_default="")
+    amount_won = money.amount_field(default=money.ZERO, db_default=money.ZERO)
+    round = models.PositiveSmallIntegerField(default=1, db_default=1)
 
     def __str__(self) -> str:
         return f"{'Chargeback' if self.is_chargeback else 'Refund'} of {self.charge_remote_id}"
+
+
+class Errand(models.Model):
+    """A card to ask the gateway about once the store is no longer on hold: one being added, or one that changed."""
+
+    setup = models.OneToOneField(CardSetup, models.CASCADE, null=True, related_name="+")
+    method = models.OneToOneField(PaymentMethod, models.CASCADE, null=True, related_name="+")
+    checks = models.PositiveIntegerField(default=0)
+    check_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"Ask about {self.setup or self.method}"

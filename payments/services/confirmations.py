@@ -5,11 +5,11 @@ from datetime import datetime
 
 from django.db import transaction
 
-from notifications.profile import current_profile
 from payments.calls import ask_gateway
 from payments.gateways.base import SetupAnswer
 from payments.models import Charge
 from payments.outcomes import Outcome
+from payments.services.holds import refuse_on_hold
 from payments.services.receipts import count_once
 from payments.signals import charge_answered
 
@@ -21,6 +21,7 @@ def begin_confirmation(charge: Charge) -> SetupAnswer | None:
     """The gateway's fields, or None if there is nothing that the customer can confirm."""
     if charge.status not in _OPEN:
         return None
+    refuse_on_hold()
     request = charge.as_request()
     answer = ask_gateway(charge.gateway, lambda gateway: gateway.begin_confirmation(request))
     return answer if isinstance(answer, SetupAnswer) and answer.template else None
@@ -28,7 +29,10 @@ def begin_confirmation(charge: Charge) -> SetupAnswer | None:
 
 def finish_confirmation(charge: Charge, *, params: Mapping[str, str], now: datetime) -> None:
     """Only the first return is sent on, since this can take money. A reply that is lost is looked up as any other."""
-    if charge.status not in _OPEN or current_profile().on_hold or not count_once("confirmation", str(charge.key)):
+    if charge.status not in _OPEN:
+        return
+    refuse_on_hold()
+    if not count_once("confirmation", str(charge.key)):
         return
     request = charge.as_request()
     answer = ask_gateway(charge.gateway, lambda gateway: gateway.finish_confirmation(request, params))

@@ -3,25 +3,31 @@
 import logging
 from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import cast
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q
 
 from notifications.common.errors import Refused
 from notifications.common.ids import as_uuid
+from notifications.common.text import storable
+from notifications.profile import current_profile
+from payments import money
 from payments.connectors import WebhookRequest
 from payments.gateways.base import (
     ChargebackNotice,
     ChargeNotice,
+    DisputeState,
+    DisputeStatus,
     Gateway,
     MethodNotice,
     Notice,
     RefundNotice,
     SetupNotice,
 )
-from payments.models import CardSetup, Charge, PaymentMethod, Refund, Reversal
+from payments.models import CardSetup, Charge, Errand, PaymentMethod, Refund, Reversal
 from payments.outcomes import Answer, Outcome
-from payments.services import methods, refunds, setups
+from payments.services import disputes, methods, refunds, setups
 from payments.services.receipts import count_once
 from payments.signals import charge_answered
 
@@ -33,7 +39,7 @@ KEEP_UNCLAIMED = timedelta(days=90)
 
 def receive_webhook(gateway: Gateway, request: WebhookRequest, *, now: datetime) -> None:
     """Raises `BadWebhookError`, having done nothing, unless the gateway signed it."""
-    for notice in gateway.read_webhook(request):
+    for notice in gateway.read_webhook(replace(request, may_call=not current_profile().on_hold)):
         try:
             _receive(gateway.name, notice, now)
         except Refused as refusal:
@@ -96,8 +102,12 @@ def _note_reversal(gateway: str, notice: RefundNotice | ChargebackNotice, now: d
         received_at=now,
     )
     if isinstance(notice, ChargebackNotice):
+        dispute = notice.dispute
         reversal.is_chargeback, reversal.message = True, notice.reason
-    elif ours := Refund.objects.filter(Q(key=as_uuid(notice.refund_key)), charge__gateway=gateway).first():
+        reversal.remote_id, reversal.outcome = storable(dispute.remote_id, 255), dispute.status
+        reversal.amount, reversal.amount_won = dispute.amount or money.ZERO, dispute.amount_won or money.ZERO
+        reversal.currency, reversal.round = dispute.currency[:3], dispute.round
+    elif ours := _find_refund(gateway, notice):
         refunds.record_refund_answer(ours, notice.answer, now=now)
         return
     else:
@@ -112,7 +122,15 @@ def _apply(reversal: Reversal, now: datetime) -> bool:
     if charge is None or charge.status != Charge.Status.CAPTURED:
         return False
     if reversal.is_chargeback:
-        refunds.record_chargeback(charge, reason=reversal.message, actor=actor, now=now)
+        state = DisputeState(
+            remote_id=reversal.remote_id,
+            status=cast(DisputeStatus, reversal.outcome or "open"),
+            round=reversal.round,
+            amount=reversal.amount or None,
+            amount_won=reversal.amount_won or None,
+            currency=reversal.currency,
+        )
+        disputes.record_dispute(charge, state, reason=reversal.message, actor=actor, now=now)
     else:
         answer = Answer(outcome=Outcome(reversal.outcome), remote_id=reversal.remote_id, message=reversal.message)
         refunds.record_outside_refund(charge, amount=reversal.amount, answer=answer, actor=actor, now=now)
@@ -128,12 +146,20 @@ def _note_method(gateway: str, notice: MethodNotice, now: datetime) -> None:
         is_overtaken = saved.expires_on and method.expires_on and saved.expires_on < method.expires_on
         if notice.removed:
             methods.remove_method(method, actor=actor, now=now)
+        elif notice.lacks_details:
+            Errand.objects.update_or_create(method=method, defaults={"check_at": now, "checks": 0})
         elif not is_overtaken:
             methods.update_method(method, saved=saved, actor=actor, now=now)
 
 
 def _find_setup(gateway: str, key: str) -> CardSetup | None:
     return CardSetup.objects.filter(Q(key=as_uuid(key)), gateway=gateway).first()
+
+
+def _find_refund(gateway: str, notice: RefundNotice) -> Refund | None:
+    """Some gateways use our key as their id for it."""
+    key = as_uuid(notice.refund_key or notice.answer.remote_id)
+    return Refund.objects.filter(Q(key=key), charge__gateway=gateway).first()
 
 
 def _find_charge(gateway: str, about: Notice | Reversal) -> Charge | None:

@@ -11,11 +11,13 @@ from django.utils.translation import gettext as _
 
 from notifications.common.errors import Refused
 from notifications.common.ids import as_uuid
+from notifications.profile import current_profile
 from payments.addresses import absolute, with_query
 from payments.calls import ask_gateway
 from payments.gateways.base import SavedMethod, SetupAnswer
-from payments.models import CardSetup, Wallet
+from payments.models import CardSetup, Errand, Wallet
 from payments.outcomes import Outcome
+from payments.services.holds import refuse_on_hold
 from payments.services.methods import save_method
 
 logger = logging.getLogger(__name__)
@@ -27,6 +29,7 @@ def begin_setup(
     *, wallet: Wallet, gateway: str, currency: str, return_url: str, reusable: bool = True, now: datetime
 ) -> tuple[CardSetup, SetupAnswer]:
     """The answer says where to send the customer. They come back to `return_url` with `setup=` added to it."""
+    refuse_on_hold()
     key = uuid.uuid4()
     known = wallet.methods.filter(gateway=gateway).exclude(gateway_customer="").order_by("pk").last()
     setup = wallet.setups.create(
@@ -52,7 +55,7 @@ def begin_setup(
 def finish_setup(
     key: uuid.UUID | str, *, wallet: Wallet, params: Mapping[str, str], actor: str, now: datetime
 ) -> CardSetup:
-    """Safe to repeat. It stays pending while the gateway cannot say; ask again, or a webhook finishes it."""
+    """Safe to repeat. It stays pending while the gateway cannot say, or the store is on hold."""
     setup = wallet.setups.filter(Q(key=as_uuid(key))).first()
     if setup is None:
         raise Refused(_("This link for adding a card is not valid. Please start again."), field="setup")
@@ -60,6 +63,9 @@ def finish_setup(
         return setup
     if now >= setup.expires_at:
         return _fail(setup, "The customer did not finish in time.")
+    if current_profile().on_hold:
+        Errand.objects.get_or_create(setup=setup, defaults={"check_at": now})
+        return setup
     request = setup.as_request()
     answer = ask_gateway(setup.gateway, lambda connector: connector.finish_setup(request, params))
     if isinstance(answer, SetupAnswer) and answer.outcome is Outcome.DONE and answer.method:

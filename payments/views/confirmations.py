@@ -1,4 +1,5 @@
 import uuid
+from http import HTTPStatus
 
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404, render
@@ -7,6 +8,7 @@ from django.utils import timezone
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_http_methods
 
+from notifications.common.errors import Refused
 from payments import money
 from payments.models import Charge
 from payments.services.confirmations import begin_confirmation, finish_confirmation
@@ -17,10 +19,14 @@ from payments.services.confirmations import begin_confirmation, finish_confirmat
 def confirm(request: HttpRequest, key: uuid.UUID) -> HttpResponse:
     """Without parameters, the gateway's 3-D Secure fields. With them, the customer's return from the bank."""
     charge = get_object_or_404(Charge.objects.exclude(return_url=""), key=key)
-    if params := request.POST or request.GET:
-        finish_confirmation(charge, params=params.dict(), now=timezone.now())
-        return HttpResponseRedirect(charge.return_url)
-    answer = begin_confirmation(charge)
+    try:
+        if params := request.POST or request.GET:
+            finish_confirmation(charge, params=params.dict(), now=timezone.now())
+            return HttpResponseRedirect(charge.return_url)
+        answer = begin_confirmation(charge)
+    except Refused as refusal:
+        refused = {"refusal": refusal.message, "return_url": charge.return_url}
+        return render(request, "payments/confirm.html", refused, status=HTTPStatus.SERVICE_UNAVAILABLE)
     context = {
         "amount": money.display(charge.amount, charge.currency),
         "return_url": charge.return_url,

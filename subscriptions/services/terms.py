@@ -1,4 +1,4 @@
-"""A licence's term: starting, extending and taking it back, and the conditions for resuming it."""
+"""A licence's term: starting, extending, taking and giving it back, and the conditions for resuming it."""
 
 from dataclasses import astuple
 from datetime import date
@@ -10,7 +10,7 @@ from subscriptions.models import Installment, Status, Subscription
 from subscriptions.planning import next_debit_at, term_of
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.renewals import ORDER_TRIES, Term
-from subscriptions.services.status import give_up_installment
+from subscriptions.services.status import give_up_installment, move
 from subscriptions.work import Work
 
 
@@ -23,8 +23,7 @@ def set_term(work: Work, subscription: Subscription, term: Term) -> None:
 def extend_term(work: Work, subscription: Subscription, installment: Installment, *, paid_on: date) -> None:
     before = term_of(subscription)
     after = before.renewed(subscription.interval.cadence, paid_on=paid_on)
-    installment.terms = [[day.isoformat() for day in astuple(term)] for term in (before, after)]
-    work.save(installment)
+    _keep_terms(work, installment, before, after)
     subscription.retry_at = subscription.lapses_at = None
     set_term(work, subscription, after)
     _log_term(work, subscription, "licence.renewed", before)
@@ -33,7 +32,7 @@ def extend_term(work: Work, subscription: Subscription, installment: Installment
 def take_term_back(work: Work, subscription: Subscription, installment: Installment) -> None:
     if installment.status != Installment.Status.FULFILLED:
         return
-    before, bought = (Term(*map(date.fromisoformat, days)) for days in installment.terms)
+    before, bought = _terms_of(installment)
     current = term_of(subscription)
     if bought != current:
         # Later terms stay paid for, and move up to close the gap.
@@ -46,6 +45,30 @@ def take_term_back(work: Work, subscription: Subscription, installment: Installm
         give_up_installment(work, subscription)
     set_term(work, subscription, before)
     _log_term(work, subscription, "licence.term_reversed", current)
+
+
+def give_term_back(work: Work, subscription: Subscription, installment: Installment) -> None:
+    """Undo `take_term_back`. If other terms were paid for meanwhile, it goes on the end of them."""
+    if installment.status != Installment.Status.REVERSED:
+        return
+    before, restored = _terms_of(installment)
+    current = term_of(subscription)
+    if before != current:
+        length = restored.expires_on - restored.starts_on
+        restored = Term(current.starts_on + length, current.expires_on + length, current.expires_on + length)
+    # A renewal order that was made meanwhile asks for the term that is now paid for again.
+    give_up_installment(work, subscription)
+    if subscription.status in (Status.PAYMENT_PENDING, Status.WITHHELD):
+        move(work, subscription, Status.ACTIVE, "The term that was owed is paid for after all.")
+    period = current.expires_on.isoformat()
+    if subscription.installments.filter(period=period).exclude(status=Installment.Status.REVERSED).exists():
+        period = f"{period}+{installment.pk}"
+    installment.status, installment.period = Installment.Status.FULFILLED, period
+    _keep_terms(work, installment, current, restored)
+    if not subscription.in_flight:
+        subscription.installment = installment
+    set_term(work, subscription, restored)
+    _log_term(work, subscription, "licence.term_restored", current)
 
 
 def follow_timetable(work: Work, subscription: Subscription) -> None:
@@ -89,6 +112,15 @@ def status_on_resuming(work: Work, subscription: Subscription) -> Status:
         return Status.ACTIVE
     subscription.retry_at = next_debit_at(subscription, work.rules, after=work.now)
     return Status.PAYMENT_PENDING if subscription.retry_at else Status.WITHHELD
+
+
+def _keep_terms(work: Work, installment: Installment, before: Term, after: Term) -> None:
+    installment.terms = [[day.isoformat() for day in astuple(term)] for term in (before, after)]
+    work.save(installment)
+
+
+def _terms_of(installment: Installment) -> list[Term]:
+    return [Term(*map(date.fromisoformat, days)) for days in installment.terms]
 
 
 def _move_later_periods_up(work: Work, subscription: Subscription, reversed_one: Installment) -> None:

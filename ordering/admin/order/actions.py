@@ -12,8 +12,9 @@ from ordering.models import Attempt, Order, Stage
 from ordering.services import attempts, late_answers, orders, reversals, sources
 from payments import money
 from payments.gateways import WIRE
-from payments.models import Charge, Refund
-from payments.services.refunds import record_chargeback, refundable
+from payments.models import Charge, Dispute, Refund
+from payments.services.disputes import record_dispute_won
+from payments.services.refunds import record_chargeback, refundable, settle_refund_by_hand
 from subscriptions.admin.shared import Action, Visit, amount_field, holds
 from subscriptions.models import Kind
 
@@ -141,20 +142,66 @@ class RecordChargeback(OrderAction):
     slug, label, variant = "chargeback", "Record a chargeback", "danger"
     explanation = (
         "Use this when the customer's bank has taken the payment back and your gateway has not reported it. "
-        "The order's subscription is cancelled, and only staff can resume it. This cannot be undone."
+        "The order's subscription is cancelled, and only staff can resume it."
     )
-    reason = forms.CharField(required=False, max_length=255)
 
     @classmethod
     def applies(cls, subject: Order, visit: Visit) -> bool:
         charge = subject.charge
         return bool(charge and charge.status == Charge.Status.CAPTURED and not charge.charged_back_at)
 
+    def prepare(self) -> None:
+        hint = "Leave it empty if the bank took the whole payment."
+        self.fields["amount"] = amount_field("Amount", self.row.currency, required=False, help_text=hint)
+        self.fields["reason"] = forms.CharField(required=False, max_length=255)
+
     def perform(self) -> str:
         if not (self.row.charge and self.applies(self.row, self.visit)):
             raise Refused("This order has no payment that can be charged back.")
         record_chargeback(self.row.charge, **self.values(), **self.by)
         return "The chargeback is recorded."
+
+
+class RecordDisputeWon(OrderAction):
+    slug, label, title, variant = "dispute-won", "Record as won", "Record the dispute as won", "primary"
+    explanation = (
+        "Use this when the bank has given the money back and your gateway has not reported it. The order can be "
+        "refunded again, and a licence gets its term back. No subscription is resumed."
+    )
+
+    @classmethod
+    def parts(cls, row: Order) -> QuerySet[Dispute]:
+        return Dispute.objects.filter(charge__in=_charge_ids(row))
+
+    @classmethod
+    def applies(cls, subject: Dispute, visit: Visit) -> bool:
+        return subject.status != Dispute.Status.WON
+
+    def perform(self) -> str:
+        record_dispute_won(self.part, **self.by)
+        return "The dispute is recorded as won."
+
+
+class SettleRefund(OrderAction):
+    slug, label, title, submit = "settle-refund", "Settle by hand", "Settle the refund by hand", "Settle"
+    explanation = "This refund has had no definite answer. Look it up in the gateway's own records first."
+    happened = forms.TypedChoiceField(
+        label="What do their records show?",
+        choices=(("", "—"), ("yes", "It was refunded"), ("no", "It was not refunded, so stop trying")),
+        coerce=lambda answer: answer == "yes",
+    )
+
+    @classmethod
+    def parts(cls, row: Order) -> QuerySet[Refund]:
+        return Refund.objects.filter(charge__in=_charge_ids(row))
+
+    @classmethod
+    def applies(cls, subject: Refund, visit: Visit) -> bool:
+        return subject.status == Refund.Status.PENDING
+
+    def perform(self) -> str:
+        settle_refund_by_hand(self.part, **self.values(), **self.by)
+        return "Recorded."
 
 
 class CheckNow(OrderAction):
@@ -199,6 +246,11 @@ class SettleByHand(CheckNow):
             return self.tell("Nothing was done: the attempt has moved on since you opened that page.")
         attempt = late_answers.settle_by_hand(self.part, **values, **self.by)
         return "Recorded. The next sweep carries the order on." if attempt.is_open else report_attempt(self, attempt)
+
+
+def _charge_ids(order: Order) -> list[int]:
+    """Its payment, and any that an attempt took without placing it."""
+    return list(filter(None, {order.charge_id, *order.attempts.values_list("charge", flat=True)}))
 
 
 def _report_refund(action: OrderAction, refund: Refund) -> str:

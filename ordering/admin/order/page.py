@@ -1,4 +1,6 @@
 import re
+from collections.abc import Sequence
+from typing import Any
 
 from django.contrib import admin
 from django.db.models import Q, QuerySet
@@ -18,7 +20,7 @@ from ordering.dashboard.work_list import WorkFilter
 from ordering.models import Attempt, LicenceKey, Order, OrderCopy, OrderLine, Trigger
 from ordering.models.keys import masked
 from ordering.models.orders import NUMBER_PREFIX
-from payments.models import Refund
+from payments.models import Dispute, Refund
 from subscriptions.admin.shared import (
     Button,
     Column,
@@ -41,6 +43,7 @@ from subscriptions.rulebook import Rulebook
 MOST_ATTEMPTS = 50
 _NUMBER = re.compile(rf"(?:{NUMBER_PREFIX}|#)?([0-9]{{1,18}})", re.IGNORECASE)
 _COLOURS = {"succeeded": "success", "done": "success", "failed": "danger", "waiting": "warning", "pending": "warning"}
+_COLOURS |= {"open": "warning", "lost": "danger", "won": "success"}
 _PAYMENTS = {
     "unknown": ("Outcome not known", Q(attempts__check_at__isnull=False, attempts__status=Attempt.Status.WAITING)),
     "unpaid": ("Placed, not paid yet", Q(status=Order.Status.PLACED, paid_at=None)),
@@ -68,7 +71,7 @@ class OrderAdmin(OverviewAdmin):
     list_display_links = None
     search_fields = ("public_id",)
     search_help_text = "Number, name, email, ID or reference"
-    row_actions = (*_ON_THE_ORDER, *_ON_AN_ATTEMPT, *edits.ALL)
+    row_actions = (*_ON_THE_ORDER, *_ON_AN_ATTEMPT, actions.SettleRefund, actions.RecordDisputeWon, *edits.ALL)
     actions = (export_as_csv,)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Order]:
@@ -93,6 +96,7 @@ class OrderAdmin(OverviewAdmin):
                 _lines(row, visit),
                 _attempts(row, attempts, visit),
                 _refunds(row, visit),
+                _disputes(row, visit),
                 _keys(row, visit),
                 _shipments(row, visit),
                 subscriptions_panel(visit, Subscription.objects.filter(origin__order=row)),
@@ -184,7 +188,34 @@ def _refunds(order: Order, visit: Visit) -> Panel:
         Column("Reason", lambda r, _: r.reason),
         Column("Amount", lambda r, rules: rules.show_money(r.amount, order.currency), is_amount=True),
     )
-    return Panel("Refunds", table(columns, order.charge.refunds.order_by("-pk") if order.charge else (), visit.rules))
+    return _money_back_panel("Refunds", columns, actions.SettleRefund, order, visit)
+
+
+def _disputes(order: Order, visit: Visit) -> Panel:
+    def status(dispute: Dispute, rules: Rulebook) -> str:
+        part = dispute.amount_won and dispute.taken and f"{rules.show_money(dispute.amount_won, order.currency)} of it"
+        state = badge(dispute.get_status_display(), _COLOURS[dispute.status])
+        return two_lines(state, lines([part, moment(dispute.won_at, rules)]))
+
+    columns = (
+        Column("Dispute", lambda d, rules: two_lines(moment(d.opened_at, rules), d.remote_id)),
+        Column("Status", status),
+        Column("Amount", lambda d, rules: rules.show_money(d.amount, order.currency), is_amount=True),
+    )
+    return _money_back_panel("Disputes", columns, actions.RecordDisputeWon, order, visit)
+
+
+def _money_back_panel(
+    title: str,
+    columns: Sequence[Column],
+    action: type[actions.SettleRefund | actions.RecordDisputeWon],
+    order: Order,
+    visit: Visit,
+) -> Panel:
+    rows: list[Any] = list(action.parts(order).order_by("-pk"))
+    offered = [row for row in rows if visit.may(action.permission_for(order)) and action.applies(row, visit)]
+    choice = Column("", lambda row, _: links([Button(action.label, action.url_for(order, row))] * (row in offered)))
+    return Panel(title, table([*columns, *[choice] * bool(offered)], rows, visit.rules))
 
 
 def _keys(order: Order, visit: Visit) -> Panel:
@@ -237,7 +268,11 @@ def _payment(order: Order, visit: Visit) -> Panel:
         "Paid": moment(order.paid_at, visit.rules),
         "Gateway": charge and two_lines(charge.gateway.capitalize(), charge.remote_id),
         "Refunded": charge and charge.refunded and visit.rules.show_money(charge.refunded, order.currency),
-        "Charged back": charge and moment(charge.charged_back_at, visit.rules),
+        "Charged back": charge
+        and charge.charged_back
+        and two_lines(
+            visit.rules.show_money(charge.charged_back, order.currency), moment(charge.charged_back_at, visit.rules)
+        ),
         "Shipping": order.shipping_name or order.shipping_method,
     }
     return Panel("Payment and shipping", facts=facts, buttons=visit.buttons(order, [edits.EditShipping]))

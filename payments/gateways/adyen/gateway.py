@@ -176,6 +176,11 @@ class AdyenGateway(Gateway):
                 raise failure(Cause.CARD_ERROR, f"Adyen's page ended as “{session['status']}”.")
         return SetupAnswer(outcome=Outcome.PENDING)
 
+    @answers_with(SetupAnswer)
+    def look_up_method(self, method: SavedMethod) -> SetupAnswer:
+        found = next((saved for saved in self._saved_methods(method.customer) if saved.token == method.token), None)
+        return SetupAnswer(outcome=Outcome.DONE if found else Outcome.NOT_FOUND, method=found)
+
     @answers_with(ChargeAnswer)
     def finish_confirmation(self, request: ChargeRequest, params: Mapping[str, str]) -> ChargeAnswer:
         body = {"details": {"redirectResult": params["redirectResult"]}}
@@ -196,20 +201,17 @@ class AdyenGateway(Gateway):
                     return list(filter(None, map(read_item, items)))
             elif any(is_valid_hmac_payload(request.headers["HmacSignature"], key, request.body) for key in keys):
                 notice = read_token_event(body) if body["type"].startswith("recurring.token.") else None
-                return [self._with_card_details(notice)] if notice else []
+                return [self._with_card_details(notice) if request.may_call else notice] if notice else []
         except MALFORMED as error:
             raise BadWebhookError("The body is not a signed Adyen webhook.") from error
         raise BadWebhookError("The signature is wrong.")
 
     def _with_card_details(self, notice: Notice) -> Notice:
-        """Adyen says that a card has changed, but not how. Failing that, only what we display stays old."""
-        if not isinstance(notice, MethodNotice) or notice.removed:
+        """Adyen says that a card has changed, but not how."""
+        if not (isinstance(notice, MethodNotice) and notice.lacks_details):
             return notice
-        try:
-            saved = {method.token: method for method in self._saved_methods(notice.method.customer)}
-        except Answered:
-            return notice
-        return replace(notice, method=saved.get(notice.method.token, notice.method))
+        found = self.look_up_method(notice.method).method
+        return replace(notice, method=found, lacks_details=False) if found else notice
 
     def _saved_methods(self, shopper: str) -> list[SavedMethod]:
         names = {"shopperReference": shopper, "merchantAccount": settings.ADYEN_MERCHANT_ACCOUNT}

@@ -8,6 +8,8 @@ from payments.gateways.base import (
     ChargeAnswer,
     ChargebackNotice,
     ChargeNotice,
+    DisputeState,
+    DisputeStatus,
     MethodNotice,
     Notice,
     RefundNotice,
@@ -55,6 +57,15 @@ REFUSALS = {
 }
 _CODES_BY_NAME = {name.lower(): code for code, (name, _) in REFUSALS.items()}
 _BRANDS = {"mc": "Mastercard", "paypal": ""}
+# Every event of a dispute has the dispute's own reference. Each is given with its round.
+_DISPUTE_EVENTS: dict[str, tuple[int, DisputeStatus]] = {
+    "NOTIFICATION_OF_CHARGEBACK": (1, "open"),
+    "CHARGEBACK": (1, "open"),
+    "CHARGEBACK_REVERSED": (1, "won"),
+    "SECOND_CHARGEBACK": (2, "lost"),
+    "PREARBITRATION_LOST": (2, "lost"),
+    "PREARBITRATION_WON": (2, "won"),
+}
 
 
 def read_payment(payment: Json, *, capture: bool, customer_present: bool) -> ChargeAnswer:
@@ -129,8 +140,16 @@ def read_item(item: Json) -> Notice | None:
             return refund(Outcome.DONE)
         case ("REFUND", False) | ("REFUND_FAILED" | "REFUNDED_REVERSED", True):
             return refund(Outcome.FAILED)
-        case "NOTIFICATION_OF_CHARGEBACK" | "CHARGEBACK" | "SECOND_CHARGEBACK", True:
-            return ChargebackNotice(**about, reason=reason)
+        case _, True if event in _DISPUTE_EVENTS:
+            (number, status), currency = _DISPUTE_EVENTS[event], item["amount"]["currency"]
+            dispute = DisputeState(
+                remote_id=item["pspReference"],
+                status=status,
+                round=number,
+                amount=UNITS.from_minor(item["amount"]["value"], currency),
+                currency=currency,
+            )
+            return ChargebackNotice(**about, reason=reason, dispute=dispute)
     return None
 
 
@@ -141,7 +160,7 @@ def read_token_event(event: Json) -> Notice | None:
         case "recurring.token.created" | "recurring.token.alreadyExisting":
             return SetupNotice(id=notice_id, setup_key=shopper)
         case "recurring.token.updated":
-            return MethodNotice(id=notice_id, method=SavedMethod(token=token, customer=shopper))
+            return MethodNotice(id=notice_id, method=SavedMethod(token=token, customer=shopper), lacks_details=True)
         case "recurring.token.disabled":
             return MethodNotice(id=notice_id, method=SavedMethod(token=token), removed=True)
     return None

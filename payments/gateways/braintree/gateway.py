@@ -139,27 +139,27 @@ class BraintreeGateway(Gateway):
     @answers_with(Answer)
     @sorted_errors()
     def refund(self, request: RefundRequest) -> Answer:
-        transactions, order_id = self._sdk.transaction, keyed_reference("refund", request.key)
         if request.remote_id:
-            return read_refund(transactions.find(request.remote_id))
-        try:
-            sale = transactions.find(request.charge.remote_id)
-        except NotFoundError:
-            # The SDK drops a 404's body, so only a search shows that it was Braintree's own.
-            if transactions.search(TransactionSearch.ids.in_list([request.charge.remote_id])).ids:
-                raise
-            raise unknown_payment(LABEL, request) from None
-        # The sale lists its refunds at once, which a search may not. So no request key is needed, nor ever runs out.
-        for credit in map(transactions.find, sale.refund_ids):
-            if text(credit, "order_id") == order_id:
-                return read_refund(credit)
+            return self.look_up_refund(request)
+        if not request.charge.remote_id:
+            raise failure(Cause.TECHNICAL, "Braintree's id for this payment is not known.")
+        sale = self._refunded_sale(request)
+        if made := self._find_refund(sale, request):
+            return made
         amount = UNITS.to_major(request.amount, request.charge.currency)
-        result = transactions.refund(sale.id, {"amount": amount, "order_id": order_id})
+        result = self._sdk.transaction.refund(sale.id, {"amount": amount, "order_id": _refund_order_id(request)})
         if result.transaction and result.transaction.id != sale.id:
             return read_refund(result.transaction)
         if _codes(result) & _NOT_SETTLED and read_sale(sale).outcome in (Outcome.CAPTURED, Outcome.PENDING):
             return Answer(outcome=Outcome.PENDING, message="Braintree can refund it once it has settled, overnight.")
         raise _refusal(result)
+
+    @answers_with(Answer)
+    @sorted_errors()
+    def look_up_refund(self, request: RefundRequest) -> Answer:
+        if request.remote_id:
+            return read_refund(self._sdk.transaction.find(request.remote_id))
+        return self._find_refund(self._refunded_sale(request), request) or Answer(outcome=Outcome.NOT_FOUND)
 
     @answers_with(SetupAnswer)
     @sorted_errors()
@@ -248,6 +248,20 @@ class BraintreeGateway(Gateway):
             raise undecided("Braintree has just taken a payment like this one.")
         return answer
 
+    def _refunded_sale(self, request: RefundRequest) -> Any:
+        try:
+            return self._sdk.transaction.find(request.charge.remote_id)
+        except NotFoundError:
+            # The SDK drops a 404's body, so only a search shows that it was Braintree's own.
+            if self._sdk.transaction.search(TransactionSearch.ids.in_list([request.charge.remote_id])).ids:
+                raise
+            raise unknown_payment(LABEL, request) from None
+
+    def _find_refund(self, sale: Any, request: RefundRequest) -> Answer | None:
+        """The sale lists its refunds at once, which a search may not. So no request key is needed, nor runs out."""
+        made = map(self._sdk.transaction.find, sale.refund_ids)
+        return next((read_refund(each) for each in made if text(each, "order_id") == _refund_order_id(request)), None)
+
     def _require_token(self, request: ChargeRequest) -> None:
         """Any other account's search is empty too. The one that we charged through holds the token."""
         try:
@@ -280,6 +294,10 @@ def _account(currency: str) -> str:
 
 def _order_id(request: ChargeRequest) -> str:
     return keyed_reference(request.reference, request.key, _LONGEST_ORDER_ID)
+
+
+def _refund_order_id(request: RefundRequest) -> str:
+    return keyed_reference("refund", request.key)
 
 
 def _age(request: ChargeRequest) -> timedelta:

@@ -7,6 +7,8 @@ from payments.gateways.base import (
     ChargeAnswer,
     ChargebackNotice,
     ChargeNotice,
+    DisputeState,
+    DisputeStatus,
     MethodNotice,
     Notice,
     RefundNotice,
@@ -42,6 +44,14 @@ _OUTCOMES = {
     **dict.fromkeys(("processor_declined", "gateway_rejected", "settlement_declined"), Outcome.FAILED),
     **dict.fromkeys(("failed", "settlement_failed"), Outcome.FAILED),
     "authorized": Outcome.AUTHORIZED,
+}
+_DISPUTE_STATUSES: dict[str, DisputeStatus] = {
+    "dispute_opened": "open",
+    "dispute_lost": "lost",
+    "dispute_accepted": "lost",
+    "dispute_auto_accepted": "lost",
+    "dispute_expired": "lost",
+    "dispute_won": "won",
 }
 
 
@@ -101,7 +111,7 @@ def read_notification(notification: Any, notice_id: str) -> Notice | None:
                 amount=credit.amount,
                 answer=read_refund(credit),
             )
-        case "dispute_opened" | "dispute_lost" | "dispute_accepted" | "dispute_auto_accepted" | "dispute_expired":
+        case kind if kind in _DISPUTE_STATUSES:
             dispute = notification.dispute
             if dispute.kind != "retrieval":  # That only asks for papers.
                 return ChargebackNotice(
@@ -109,6 +119,14 @@ def read_notification(notification: Any, notice_id: str) -> Notice | None:
                     charge_key=key_in(text(dispute.transaction, "order_id")),
                     charge_remote_id=dispute.transaction.id,
                     reason=text(dispute, "reason"),
+                    dispute=DisputeState(
+                        remote_id=text(dispute, "id"),
+                        status=_DISPUTE_STATUSES[kind],
+                        round=2 if dispute.kind == "pre_arbitration" else 1,
+                        amount=getattr(dispute, "amount_disputed", None) or getattr(dispute, "amount", None),
+                        amount_won=getattr(dispute, "amount_won", None),
+                        currency=text(dispute, "currency_iso_code"),
+                    ),
                 )
         case "payment_method_revoked_by_customer":
             revoked = notification.revoked_payment_method_metadata.revoked_payment_method

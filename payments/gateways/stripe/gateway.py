@@ -124,14 +124,19 @@ class StripeGateway(Gateway):
         charge = request.charge
         if not charge.remote_id:
             raise failure(Cause.TECHNICAL, "Stripe's id for this payment is not known.")
-        target = {"payment_intent" if charge.remote_id.startswith("pi_") else "charge": charge.remote_id}
-        # Stripe forgets a key after a day, but keeps the metadata.
-        refund = self._find_ours(self._api.refunds.list, target, request.key, unknown_payment(self.label, request))
+        refund = self._find_refund(request)
         if refund is None:
             amount = UNITS.to_minor(request.amount, charge.currency)
-            params = {**target, "amount": amount, "metadata": {OUR_KEY: request.key}}
+            params = {**_target(charge), "amount": amount, "metadata": {OUR_KEY: request.key}}
             refund = self._insist(self._api.refunds.create, params, key=request.key)
         return read_refund(refund)
+
+    @answers_with(Answer)
+    def look_up_refund(self, request: RefundRequest) -> Answer:
+        if request.remote_id:
+            return read_refund(self._read(self._api.refunds.retrieve, request.remote_id))
+        refund = self._find_refund(request)
+        return read_refund(refund) if refund else Answer(outcome=Outcome.NOT_FOUND)
 
     @answers_with(SetupAnswer)
     def begin_setup(self, request: SetupRequest) -> SetupAnswer:
@@ -187,6 +192,11 @@ class StripeGateway(Gateway):
         message = f"Stripe does not know the customer {request.customer}. Is this the right account?"
         missing = unknown_token(message, code=_MISSING, outcome=Outcome.UNKNOWN)
         return self._find_ours(self._api.payment_intents.list, params, request.key, missing)
+
+    def _find_refund(self, request: RefundRequest) -> Json | None:
+        """Stripe forgets a key after a day, but keeps the metadata."""
+        missing = unknown_payment(self.label, request)
+        return self._find_ours(self._api.refunds.list, _target(request.charge), request.key, missing)
 
     def _find_ours(self, method: Callable[..., Any], params: Json, key: str, if_missing: Answered) -> Json | None:
         after: Json = {}
@@ -245,6 +255,10 @@ class StripeGateway(Gateway):
             http_client=stripe.RequestsClient(timeout=(http.CONNECT_SECONDS, settings.GATEWAY_TIMEOUT)),
         )
         return client.v1
+
+
+def _target(charge: ChargeRequest) -> Json:
+    return {"payment_intent" if charge.remote_id.startswith("pi_") else "charge": charge.remote_id}
 
 
 def _refusal(error: Json) -> Answered:

@@ -11,6 +11,7 @@ from payments.gateways.base import (
     ChargeAnswer,
     ChargebackNotice,
     ChargeNotice,
+    DisputeState,
     ListedCharge,
     MethodNotice,
     Notice,
@@ -161,13 +162,23 @@ def read_event(event: Json) -> Notice | None:
             amount = UNITS.from_minor(item["amount"], item["currency"])
             return RefundNotice(**about, answer=read_refund(item), amount=amount, refund_key=our_key(item))
         # A dispute whose status is a warning is only an inquiry: no money has been taken back.
-        case ["charge", "dispute", "created" | "updated" | "funds_withdrawn"] if "warning" not in item["status"]:
-            return ChargebackNotice(**about, reason=item.get("reason") or "")
+        case ["charge", "dispute", _] if "warning" not in item["status"]:
+            return ChargebackNotice(**about, reason=item.get("reason") or "", dispute=_read_dispute(item))
         case ["payment_method", "updated" | "automatically_updated" | "detached" as change]:
             return MethodNotice(id=event["id"], method=read_method(item), removed=change == "detached")
         case ["checkout", "session", "completed"]:
             return SetupNotice(id=event["id"], setup_key=our_key(item))
     return None
+
+
+def _read_dispute(dispute: Json) -> DisputeState:
+    currency = (dispute.get("currency") or "").upper()
+    return DisputeState(
+        remote_id=dispute["id"],
+        status=dispute["status"] if dispute["status"] in ("won", "lost") else "open",
+        amount=UNITS.from_minor(dispute["amount"], currency) if currency and dispute.get("amount") else None,
+        currency=currency,
+    )
 
 
 def _charge(intent: Json) -> Json:

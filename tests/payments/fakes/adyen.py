@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from decimal import Decimal
 from urllib.parse import parse_qsl
 
@@ -153,8 +154,17 @@ class FakeAdyen(FakeGateway):
         return self.webhook(self.item("REFUND_FAILED" if failed else "REFUND", refund, originalReference=payment.id))
 
     def chargeback_webhook(self, payment, *, inquiry=False, **options):
-        event = "REQUEST_FOR_INFORMATION" if inquiry else "CHARGEBACK"
-        return self.webhook(self.item(event, payment, pspReference="DISPUTE", originalReference=payment.id, **options))
+        return self.dispute_webhook(payment, "REQUEST_FOR_INFORMATION" if inquiry else "CHARGEBACK", **options)
+
+    def dispute_won_webhook(self, payment, **options):
+        return self.dispute_webhook(payment, "CHARGEBACK_REVERSED", **options)
+
+    def second_chargeback_webhook(self, payment, **options):
+        return self.dispute_webhook(payment, "SECOND_CHARGEBACK", **options)
+
+    def dispute_webhook(self, payment, event, *, amount=None, dispute="1", **options):
+        disputed = replace(payment, id=f"DISPUTE{payment.id}{dispute}", amount=amount or payment.amount)
+        return self.webhook(self.item(event, disputed, originalReference=payment.id, **options))
 
     def removal_webhook(self, token):
         return self.token_webhook("disabled", token, "cus_1")

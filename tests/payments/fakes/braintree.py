@@ -191,9 +191,25 @@ class FakeBraintree(FakeGateway):
         return self.webhook("refund_failed", {"transaction": credit})
 
     def chargeback_webhook(self, payment, *, inquiry=False, **options):
-        sale = {"id": payment.id, "amount": str(payment.amount)}
-        dispute = {"kind": "retrieval" if inquiry else "chargeback", "reason": "fraud", "transaction": sale}
-        return self.webhook("dispute_opened", {"dispute": dispute}, **options)
+        return self.dispute_webhook(payment, "opened", "retrieval" if inquiry else "chargeback", **options)
+
+    def dispute_won_webhook(self, payment, *, amount=None, won=None, **options):
+        return self.dispute_webhook(payment, "won", amount=amount, won=won or amount or payment.amount, **options)
+
+    def second_chargeback_webhook(self, payment, *, dispute="1", **options):
+        return self.dispute_webhook(payment, "opened", "pre_arbitration", dispute=f"{dispute}_again", **options)
+
+    def dispute_webhook(self, payment, change, kind="chargeback", *, amount=None, won=0, dispute="1", **options):
+        item = {
+            "id": f"dp_{payment.id}_{dispute}",
+            "kind": kind,
+            "reason": "fraud",
+            "amount_disputed": str(amount or payment.amount),
+            "amount_won": str(won),
+            "currency_iso_code": payment.currency,
+            "transaction": {"id": payment.id, "amount": str(payment.amount)},
+        }
+        return self.webhook(f"dispute_{change}", {"dispute": item}, **options)
 
     def removal_webhook(self, token):
         return self.webhook(

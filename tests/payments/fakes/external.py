@@ -119,8 +119,20 @@ class FakeExternal(FakeGateway):
         details = {"id": refund.id, "amount": amount, "status": status}
         return self.webhook("charge.refunded", {**self._about(payment), "refund": details})
 
-    def chargeback_webhook(self, payment, **options):
-        return self.webhook("charge.charged_back", {**self._about(payment), "reason": "fraud"}, **options)
+    def chargeback_webhook(self, payment, *, amount=None, dispute="1", kind="charged_back", **options):
+        details = {
+            "id": f"dp_{payment.id}_{dispute}",
+            "amount": money.to_minor(amount or payment.amount, payment.currency),
+        }
+        return self.webhook(
+            f"charge.{kind}", {**self._about(payment), "reason": "fraud", "dispute": details}, **options
+        )
+
+    def dispute_won_webhook(self, payment, **options):
+        return self.chargeback_webhook(payment, kind="dispute_won", **options)
+
+    def second_chargeback_webhook(self, payment, *, dispute="1", **options):
+        return self.chargeback_webhook(payment, dispute=f"{dispute}_again", **options)
 
     def removal_webhook(self, token):
         return self.webhook("method.removed", {"method": {"token": token}})

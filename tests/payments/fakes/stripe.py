@@ -81,6 +81,8 @@ class FakeStripe(FakeGateway):
                 return 200, self._intent(payment)
             case ["refunds"] if payment := self._refunded(params):
                 return self._page([self._refund(payment, refund) for refund in payment.refunds], params)
+            case ["refunds", name] if made := [(p, r) for p in self.visible for r in p.refunds if r.id == name]:
+                return 200, self._refund(*made[0])
             case ["customers", name]:
                 return 200, {"id": name, **({"deleted": True} if "deleted" in name else {"created": 1})}
             case ["checkout", "sessions", name] if name in self.cards:
@@ -155,7 +157,12 @@ class FakeStripe(FakeGateway):
         }
 
     def _refund(self, payment, refund):
-        return {**self._common(refund), **self._links(payment), "object": "refund", "status": "succeeded"}
+        return {
+            **self._common(refund),
+            **self._links(payment),
+            "object": "refund",
+            "status": STATUSES.get(refund.status, refund.status),
+        }
 
     def _card(self, token, customer=None, year=2031, last4="4242"):
         card = {"brand": "visa", "last4": last4, "exp_year": year, "exp_month": 2}
@@ -185,9 +192,18 @@ class FakeStripe(FakeGateway):
         return self.webhook("refund.failed" if failed else "refund.created", item)
 
     def chargeback_webhook(self, payment, *, inquiry=False, **options):
-        status = "warning_needs_response" if inquiry else "needs_response"
-        dispute = {"id": "du_1", "status": status, "reason": "fraudulent", **self._links(payment)}
-        return self.webhook("charge.dispute.created", dispute, **options)
+        return self.dispute_webhook(payment, "created", "warning_" * inquiry + "needs_response", **options)
+
+    def dispute_won_webhook(self, payment, **options):
+        return self.dispute_webhook(payment, "closed", "won", **options)
+
+    def second_chargeback_webhook(self, payment, *, dispute="1", **options):
+        return self.chargeback_webhook(payment, dispute=f"{dispute}_again", **options)
+
+    def dispute_webhook(self, payment, change, status, *, amount=None, dispute="1", **options):
+        disputed = {"amount": int((amount or payment.amount) * 100), "currency": payment.currency.lower()}
+        item = {"id": f"du_{payment.id}_{dispute}", "status": status, "reason": "fraudulent", **disputed}
+        return self.webhook(f"charge.dispute.{change}", item | self._links(payment), **options)
 
     def removal_webhook(self, token):
         return self.webhook("payment_method.detached", self._card(token))
