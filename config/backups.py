@@ -13,6 +13,13 @@ from psycopg.conninfo import make_conninfo
 
 from config.embedded.programs import bundled
 from notifications.common.errors import Refused
+from subscriptions.models.configuration import RESTORED, StoreConfiguration
+
+# In SQL, since the backup may be of a release with other columns. In the same transaction, so it is never off hold.
+_HOLD = (
+    f"UPDATE public.{StoreConfiguration._meta.db_table} SET site_url = left('{RESTORED}' || site_url, 300)"  # noqa: S608
+    f" WHERE site_url NOT LIKE '{RESTORED}%';"
+)
 
 
 def back_up(*, file: Path) -> None:
@@ -55,7 +62,7 @@ def restore(*, file: Path, replace: bool) -> None:
             loader.stdin.write(b"DROP SCHEMA public CASCADE; CREATE SCHEMA public;\n" if replace else b"")
             _copy_script(reader.stdout, loader.stdin)
             if reader.wait() == 0:
-                loader.stdin.write(b"COMMIT; ANALYZE;\n")
+                loader.stdin.write(f"{_HOLD} COMMIT; ANALYZE;\n".encode())
         if reader.wait() or loader.wait():
             errors.seek(0)
             raise Refused(f"The restore failed and nothing was changed: {_first_line(errors.read())}.")

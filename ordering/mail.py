@@ -27,6 +27,8 @@ def mail_about_order(work: Work, kind: str, order: Order, lines: Sequence[OrderL
 
 
 def order_placed(work: Work, job: Job) -> None:
+    if job.is_old_news:
+        return
     next_date = _next_order(work, job.subscription) if job.subscription else ""
     mail_about_order(
         work, "order_placed", job.order, job.lines, payment_note=_payment_note(work, job), next_date=next_date
@@ -59,6 +61,8 @@ def renewal_reminder(work: Work, job: Job, subscription: Subscription, debit_at:
 
 
 def renewal_paid(work: Work, job: Job, subscription: Subscription) -> None:
+    if job.is_old_news:
+        return
     note, expiry = _payment_note(work, job), _expiry(work, subscription)
     mail_about_order(work, "renewal_paid", job.order, job.lines, payment_note=note, expiry_date=expiry)
 

@@ -6,6 +6,10 @@ from django.dispatch import Signal
 store_created = Signal()
 # This `installment` is no longer owed, so its unpaid order should be closed. Sent inside the transaction, with `work`.
 installment_given_up = Signal()
+# This `subscription` is owed another attempt, since its payment method was put right. Sent inside the transaction, with
+# `work`, so that a sweep makes the attempt if `retry_wanted` does not.
+retry_owed = Signal()
+
 # This `subscription` has a new payment method after a payment failure. Sent after the commit, with `actor` and `now`.
 retry_wanted = Signal()
 # An import has these product `ids` of an outside `store`. A receiver returns the products that it knows, by those ids.

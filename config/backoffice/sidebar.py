@@ -25,6 +25,7 @@ GROUPS: dict[str, dict[str, tuple[str, str]]] = {
         "notifications.Event": ("Event log", "history"),
         "ordering.OrderCopy": ("Order copies", "content_copy"),
         "ordering.AuditRun": ("Audits", "verified"),
+        "ordering.Finding": ("Findings", "manage_search"),
     },
     "Store": {
         "subscriptions.StoreConfiguration": ("Settings", "settings"),

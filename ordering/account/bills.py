@@ -8,7 +8,8 @@ from django.utils.translation import gettext as _
 from notifications.common.errors import Refused
 from ordering.account.summaries import Summary, refusal_of, summarise_all
 from ordering.account.visit import Visit, behind
-from ordering.models import Attempt, Order, OrderLine, Stage
+from ordering.models import Attempt, Order, OrderLine, Stage, Trigger
+from ordering.models.attempts import TOTAL_CHANGED
 from ordering.services.attempts import check_can_pay
 from payments import money
 from payments.models import PaymentMethod
@@ -28,10 +29,13 @@ class Bill:
     @cached_property
     def contents(self) -> tuple[Order, list[OrderLine]]:
         """An unpaid order is built afresh at each attempt, so it is shown as it would be built now."""
-        order = self.order
+        order, lines = self.order, list(self.order.lines.select_related("product"))
         if order.is_open and order.follows_subscription and not order.in_flight and self.summaries:
-            return self.summaries[0].estimate, self.summaries[0].estimated_lines
-        return order, list(order.lines.select_related("product"))
+            estimate, estimated_lines = self.summaries[0].estimate, self.summaries[0].estimated_lines
+            # Only an outside store knows its shipping and tax, so its last quote stands until something changes.
+            if not order.market.has_outside_store or _basis(order, lines) != _basis(estimate, estimated_lines):
+                return estimate, estimated_lines
+        return order, lines
 
     @property
     def amount(self) -> str:
@@ -61,6 +65,11 @@ class Bill:
         # Paying does not help with an empty shelf.
         would_help = self.order.is_promised or not self.trouble or self.trouble.code in PAYMENT_CAUSES
         return would_help and not refusal_of(check_can_pay, self.order, self.visit.rules, now=self.visit.now)
+
+
+def _basis(order: Order, lines: list[OrderLine]) -> object:
+    goods = [(line.sku, line.quantity, line.unit_price) for line in lines]
+    return goods, order.shipping_address, order.shipping_method, order.fixed_shipping
 
 
 def badge_of(order: Order) -> tuple[str, str]:
@@ -95,8 +104,15 @@ def tell_outcome(visit: Visit, attempt: Attempt) -> None:
         visit.say(words % order)
     elif attempt.is_open:
         visit.say(_("The payment for order %(number)s is being confirmed. There is no need to pay again.") % order)
+    elif attempt.code == TOTAL_CHANGED:
+        total = {"total": visit.rules.show_money(attempt.order.total, attempt.order.currency)}
+        visit.warn(_("With shipping and tax it comes to %(total)s. Nothing was charged: pay now if you agree.") % total)
+    elif attempt.status == Attempt.Status.DEFERRED and attempt.trigger == Trigger.PAY_LINK:
+        visit.warn(
+            _("Order %(number)s cannot be placed just now. Nothing was charged. Please try again later.") % order
+        )
     elif attempt.status == Attempt.Status.DEFERRED:
-        visit.warn(_("Order %(number)s cannot be placed just now. Nothing was charged.") % order)
+        visit.warn(_("Order %(number)s cannot be placed just now. Nothing was charged, and we will try again.") % order)
     else:
         problem = visit.rules.error_classes[attempt.cause].problem
         visit.warn(_("Order %(number)s did not go through. %(problem)s") % (order | {"problem": problem}))

@@ -7,6 +7,7 @@ from ordering.admin import (  # noqa: F401
     copies,
     customer,
     exports,
+    findings,
     order,
     products,
     subscription,

@@ -50,7 +50,7 @@ class _Outlook:
         if subscription.in_flight:
             return "An attempt is in flight, and nothing else is tried until its outcome is known"
         if subscription.run_at and self.rules.store.is_on_hold:
-            return "Nothing is ordered until an admin confirms that this database has moved"
+            return "Nothing is ordered until an admin confirms that this database was restored or moved"
         if subscription.run_at and not self.rules.store.automatic_ordering:
             return f"Nothing is ordered while automatic ordering is off; it is due {self.on(subscription.run_at)}"
         return {

@@ -2,10 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import partial
 
 from ordering.audit.books import name_of
+from ordering.services.restores.catching_up import note_unadopted
+from ordering.services.restores.searching import (
+    is_ruled_on,
+    is_still_owed,
+    remote_gateways,
+    trace_by_reference,
+    unknown_charges,
+)
 from payments import money
 from payments.calls import Call, make_calls
 from payments.connectors import NotInstalledError
@@ -13,8 +21,10 @@ from payments.gateways import get_gateway
 from payments.gateways.base import ChargeAnswer
 from payments.models import Charge, Refund
 from payments.outcomes import Answer, Outcome
+from payments.services.listing import HasNoList, Unanswered
 
 BATCH = 500
+_BEFORE_ANY_CHARGE = datetime(2020, 1, 1, tzinfo=UTC)
 _HOLDS_MONEY = (Outcome.CAPTURED, Outcome.AUTHORIZED, Outcome.PENDING)
 _NO_ANSWER = (Outcome.UNKNOWN, Outcome.THROTTLED, Outcome.MISCONFIGURED)
 
@@ -38,6 +48,31 @@ def breaches_at_gateways(since: datetime | None, on_progress: Callable[[int], ob
         on_progress(len(batch))
     for gateway, count in unanswered.items():
         yield f"The {gateway} gateway could not be asked about {count} charge(s), so they are not verified."
+
+
+def strays_at_gateways(since: datetime | None, now: datetime) -> Iterator[str]:
+    """Charges of ours in the gateways' own lists that this database does not know. Each is noted for staff."""
+    for gateway in remote_gateways():
+        try:
+            unknown = unknown_charges(gateway, since or _BEFORE_ANY_CHARGE)
+        except HasNoList:
+            continue
+        except Unanswered as silence:
+            yield f"The {gateway.name} gateway's list of charges could not be read. {silence}"
+            continue
+        for found in trace_by_reference(gateway, [each for each in unknown if not _was_given_back(each.answer)]):
+            assert found.charge
+            answer = found.charge.answer
+            note_unadopted(found, "The audit found it.", holds=is_still_owed(found.lead), now=now)
+            if not is_ruled_on(gateway.name, found.charge):
+                yield (
+                    f"The {gateway.name} gateway has the {answer.outcome} charge {answer.remote_id} with our reference "
+                    f"{found.lead.reference}, which this database does not know."
+                )
+
+
+def _was_given_back(answer: ChargeAnswer) -> bool:
+    return bool(answer.amount and answer.refunded and answer.refunded >= answer.amount)
 
 
 def _look_up(charges: list[Charge]) -> Iterator[tuple[Charge, Answer]]:

@@ -15,6 +15,7 @@ from ordering.engine.isolation import in_halves
 from ordering.engine.jobs import Job
 from ordering.models import BulkJob, BulkRow
 from ordering.services.attempts import check_can_retry, start_retries
+from ordering.services.restores.catching_up import catch_up
 from subscriptions.models import StoreConfiguration, Subscription
 from subscriptions.work import Work, working
 
@@ -38,6 +39,7 @@ def run_jobs(clock: Clock) -> None:
             return
         give_up = partial(_give_up, job, clock())
         if job.kind == BulkJob.Kind.RETRY:
+            catch_up(now=clock())
             drive(in_halves(ids, partial(_start_retries, job, clock()), give_up), actor=job.actor, clock=clock)
         else:
             in_halves(ids, partial(_change, job, clock()), give_up)

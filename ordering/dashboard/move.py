@@ -3,48 +3,57 @@
 from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from ordering.bulk.jobs import stop_job
-from ordering.models import BulkJob, Order
-from subscriptions.admin.shared import Action, Visit
+from ordering.engine.gaps import last_alive_at
+from ordering.models import Finding, Gap
+from ordering.services.restores.confirming import CANNOT_BE_KNOWN, confirm_restore
+from subscriptions.admin.shared import Action, Visit, list_url
 from subscriptions.admin.shared.pages import PageAdmin
 from subscriptions.models import StoreConfiguration
-from subscriptions.services.configuration import configure_store, confirm_move
+from subscriptions.services.configuration import configure_store
 
 
 class ConfirmMove(Action[StoreConfiguration]):
-    label, variant = "Confirm the move", "danger"
-    other_is_stopped = forms.BooleanField(label="The other copy is stopped for good")
+    label, variant = "Confirm the restore", "danger"
+    other_is_stopped = forms.BooleanField(label="No other copy of this store is running")
     hold_orders = forms.BooleanField(
         label="Switch automatic ordering off",
         initial=True,
         required=False,
-        help_text="Keep ordering off until you have compared the orders here with your gateway's.",
+        help_text="Keep ordering off until you have entered again the cancellations made since the backup.",
     )
 
+    def prepare(self) -> None:
+        for name in Gap.objects.filter(closed_at=None).exclude(asked_at=None).values_list("name", flat=True):
+            self.fields[f"without_{name}"] = forms.BooleanField(
+                label=f"Go on without {name} if it still does not answer",
+                required=False,
+                help_text="Its periods that fell due are then listed, for you to check in its own records.",
+            )
+
     def explain(self) -> str:
-        latest = Order.objects.exclude(placed_at=None).order_by("placed_at").last()
-        when = f"was placed on {self.rules.show_moment(latest.placed_at)}" if latest and latest.placed_at else ""
         return (
-            f"This database was last used at {self.row.site_url}. If a copy is still running there, both will charge "
-            "the same customers. And this one knows nothing of what happened after its backup was made: orders placed "
-            "since then will be charged again, and subscriptions cancelled since then are still active here. "
-            f"{f'The latest order that it knows of {when}.' if when else 'It knows of no orders.'}"
+            f"This database was restored or moved, and knows nothing after {self.rules.show_moment(last_alive_at())}. "
+            "Confirming asks each gateway and store what they did since then, and adopts those payments and orders, "
+            f"so that nobody pays twice. {CANNOT_BE_KNOWN} If the original is still running, both will charge."
         )
 
-    def perform(self) -> str:
-        with transaction.atomic():
-            if self.cleaned_data["hold_orders"]:
-                configure_store(automatic_ordering=False, **self.by)
-            # The other copy may have carried these out since the backup.
-            for job in BulkJob.objects.filter(finished_at=None):
-                stop_job(job, **self.by)
-            confirm_move(**self.by)
-        return "The move is confirmed. This is now the live copy."
+    def perform(self) -> str | HttpResponse:
+        ticked = [name for name, value in self.values().items() if value]
+        without = [name.removeprefix("without_") for name in ticked if name.startswith("without_")]
+        if self.cleaned_data["hold_orders"]:
+            configure_store(automatic_ordering=False, **self.by)
+        result = confirm_restore(without=without, **self.by)
+        adopted = sum(finding.kind == Finding.Kind.ADOPTED for finding in result.findings)
+        if result.unanswered:
+            problems = " ".join(f"{gap.name}: {gap.problem}" for gap in result.unanswered)
+            self.tell(f"The store stays on hold. {problems} {adopted} order(s) were adopted.", messages.ERROR)
+            return redirect("admin:move")
+        self.succeed(f"The hold is lifted, and {adopted} order(s) were adopted. {CANNOT_BE_KNOWN}")
+        return redirect(list_url(Finding) if Finding.objects.filter(ruled_at=None).exists() else "admin:index")
 
 
 def move_page(request: HttpRequest) -> HttpResponse:
@@ -53,6 +62,6 @@ def move_page(request: HttpRequest) -> HttpResponse:
     if not visit.may(ConfirmMove.permission_for(store)):
         raise PermissionDenied
     if not store.is_on_hold:
-        messages.info(request, "This copy is not on hold, so there is no move to confirm.")
+        messages.info(request, "This store is not on hold, so there is nothing to confirm.")
         return redirect("admin:index")
     return PageAdmin(StoreConfiguration, admin.site).form_page(ConfirmMove(visit, store), back=reverse("admin:index"))

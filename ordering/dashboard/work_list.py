@@ -13,10 +13,12 @@ from django.utils import timezone
 
 from notifications import models as outbox
 from ordering.dashboard.figures import DAYS, RUNNING
-from ordering.models import Attempt, LicenceKey, Order, PoolKey
+from ordering.engine.putting_off import BEING_PUT_OFF
+from ordering.models import Attempt, Finding, LicenceKey, Order, PoolKey
 from subscriptions.admin.shared import list_url
 from subscriptions.models import Installment, Product, Status, Subscription
 from subscriptions.rulebook import Rulebook
+from subscriptions.services.payability import cannot_be_charged, on_test_cards
 
 _MISSED = Q(installment__status=Installment.Status.MISSED)
 _LEFT_TO_STAFF = Q(installment__status=Installment.Status.DRAFTED) | (
@@ -51,6 +53,12 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
     rows: list[tuple[Any, ...]] = [
         ("unknown", "Unknown payments", "The gateway or store is still being asked.",
          Order, Q(pk__in=waiting.values("order")), True),
+        ("at_risk", "Periods that may be paid already", "Nothing is charged for them until you rule.",
+         Finding, Q(kind=Finding.Kind.AT_RISK, ruled_at=None), True),
+        ("stray", "Payments with no order", "The gateway holds them. Refund each one there, or note why not.",
+         Finding, Q(kind=Finding.Kind.STRAY, ruled_at=None), True),
+        ("put_off", "Orders put off", "A gateway or store is busy, or its keys are wrong. They are tried again.",
+         Order, BEING_PUT_OFF & ~Q(put_off_by=""), True),
         ("set_aside", "Subscriptions set aside", "They raised an error, and wait to be put back.",
          Subscription, Q(set_aside_at__isnull=False), True),
         ("missed", "Missed orders", "Found too late to order by themselves. Retry or reschedule.",
@@ -59,10 +67,16 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
          Order, Q(pk__in=keyless.values("order")), True),
         ("failed", "Failed subscriptions", "No attempt is left. Retry, reschedule or cancel.",
          Subscription, Q(status=Status.FAILED) & ~_MISSED, True),
+        ("unpayable", "Subscriptions that cannot be charged",
+         "They have no usable payment method, or its gateway is not set up.", Subscription, cannot_be_charged(), True),
+        ("test_cards", "Subscriptions on test cards", "Their orders take no money. Give them a real card, or cancel.",
+         Subscription, on_test_cards(), True),
         ("withheld", "Withheld licences", "The last payment failed. They renew once paid.",
          Subscription, Q(status=Status.WITHHELD)),
         ("by_hand", "Orders to place by hand", "Drafts, and failures that the policy does not retry.",
          Order, Q(status__in=(Order.Status.DRAFT, Order.Status.PENDING)) & _LEFT_TO_STAFF),
+        ("adopted", "Orders adopted after a restore", "Check that each one was shipped, and only once.",
+         Finding, Q(kind=Finding.Kind.ADOPTED, ruled_at=None)),
         ("transfers", "Unpaid transfers", "Mark each one paid when its money arrives.",
          Order, Q(status=Order.Status.PLACED, paid_at=None, subscription__isnull=False)),
         ("cards", "Cards about to expire", f"Expired, or expiring within {DAYS} days.",

@@ -38,8 +38,8 @@ def answer_all(jobs: Sequence[Job], now: datetime) -> list[Answer]:
 
 
 def may_resend(job: Job, now: datetime) -> bool:
-    """Only where the same request is sure to count once, and never after a cancel."""
-    if job.is_called_off:
+    """Only where the same request is sure to count once, and never after a cancel or in doubt of a restore."""
+    if job.is_called_off or job.is_held_up:
         return False
     if job.attempt.stage == Stage.PLACE:
         return get_store(job.order.market.store).refuses_duplicates
@@ -47,7 +47,7 @@ def may_resend(job: Job, now: datetime) -> bool:
 
 
 def _call_for(job: Job, now: datetime) -> Call | None:
-    stage, asking = job.attempt.stage, job.mode is Mode.ASK
+    stage, asking = job.attempt.stage, job.mode in (Mode.ASK, Mode.ASK_FIRST)
     if stage in (Stage.QUOTE, Stage.PLACE, Stage.CANCEL):
         store = get_store(job.order.market.store)
         place = store.find if asking else store.place

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from decimal import Decimal
 
 from django.db.models import QuerySet
 
@@ -66,10 +67,10 @@ def open_installments(work: Work, subscriptions: Sequence[Subscription]) -> list
     return owed
 
 
-def attempt_all(work: Work, owed: Sequence[Owed], trigger: Trigger) -> list[Job]:
+def attempt_all(work: Work, owed: Sequence[Owed], trigger: Trigger, total: Decimal | None = None) -> list[Job]:
     _leave_as_drafts(work, [(s, installment) for s, installment in owed if not s.place_target_order])
     built = build_orders(work, [(s, installment) for s, installment in owed if s.place_target_order])
-    jobs = [new_job(work, order_and_lines, trigger) for order_and_lines in built]
+    jobs = [new_job(work, order_and_lines, trigger, total) for order_and_lines in built]
     start_jobs(work, jobs)
     return jobs
 

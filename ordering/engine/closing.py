@@ -20,6 +20,11 @@ def owe_keys(work: Work, order: Order, lines: Sequence[OrderLine]) -> None:
 def close_order(work: Work, order: Order, status: Order.Status, reason: str) -> None:
     if order.closed_at is None:
         work.save(order)
-        order.status, order.closed_at = status, work.now
+        order.status, order.closed_at, order.retry_at = status, work.now, None
+        stop_putting_off(order)
         summary = f"Order {order} {order.get_status_display().lower()}. {reason}".strip()
         work.news.event(f"order.{status.value}", order.about, summary, {"number": order.number, "reason": reason})
+
+
+def stop_putting_off(order: Order) -> None:
+    order.put_off_at, order.put_off_for, order.put_off_by = None, "", ""

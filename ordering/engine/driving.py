@@ -7,6 +7,7 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 
 from ordering.engine.calls import answer_all
+from ordering.engine.holdups import holdups
 from ordering.engine.isolation import in_halves, set_aside
 from ordering.engine.jobs import Job, load_jobs
 from ordering.engine.record import Answered, record
@@ -37,15 +38,16 @@ def take_over(attempts: QuerySet[Attempt], *, now: datetime, is_check: bool) -> 
             status=Attempt.Status.SENDING, turn=F("turn") + 1, in_doubt=True, check_at=now + look_up_gap(0)
         )
     jobs = load_jobs(taken)
+    waits = holdups(jobs)
     for job in jobs:
-        job.is_check = is_check
+        job.is_check, job.is_held_up = is_check, job.order.pk in waits
         job.attempt.status, job.attempt.in_doubt = Attempt.Status.SENDING, True
         job.attempt.turn += 1
     return jobs
 
 
 def _record_apart_from_errors(answered: list[Answered], actor: str, now: datetime) -> list[Job]:
-    before = {job.attempt.pk: (job.attempt.turn, job.mode, job.is_check) for job, _ in answered}
+    before = {job.attempt.pk: (job.attempt.turn, job.mode, job.is_check, job.is_held_up) for job, _ in answered}
 
     def step(part: Sequence[Answered]) -> list[Job]:
         with working(now=now, actor=actor, durable=True) as work:
@@ -56,7 +58,7 @@ def _record_apart_from_errors(answered: list[Answered], actor: str, now: datetim
         answers = {job.attempt.pk: answer for job, answer in part}
         jobs = load_jobs(list(Attempt.objects.filter(pk__in=list(answers))))
         for job in jobs:
-            job.attempt.turn, job.mode, job.is_check = before[job.attempt.pk]
+            job.attempt.turn, job.mode, job.is_check, job.is_held_up = before[job.attempt.pk]
         return [(job, answers[job.attempt.pk]) for job in jobs]
 
     def give_up_on(failed: Answered, error: Exception) -> None:

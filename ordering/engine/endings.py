@@ -2,10 +2,11 @@
 
 from ordering import mail
 from ordering.engine import deliveries, licences
-from ordering.engine.closing import close_order, owe_keys
+from ordering.engine.closing import close_order, owe_keys, stop_putting_off
 from ordering.engine.jobs import Job
-from ordering.models import Attempt, Order
-from payments.outcomes import Cause
+from ordering.models import Attempt, Order, Trigger
+from ordering.models.attempts import TOTAL_CHANGED
+from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.services.editing import edit_locked
 from subscriptions.work import Work
@@ -14,7 +15,7 @@ from subscriptions.work import Work
 def succeed(work: Work, job: Job) -> None:
     attempt, order, subscription, installment = job.attempt, job.order, job.subscription, job.installment
     _finish(work, job, Attempt.Status.SUCCEEDED)
-    order.status, order.placed_at = Order.Status.PLACED, work.now
+    order.status, order.placed_at, order.retry_at = Order.Status.PLACED, work.now, None
     order.charge, order.payment_method = attempt.charge, attempt.method
     if attempt.charge or order.total == 0:
         order.paid_at = work.now
@@ -23,9 +24,10 @@ def succeed(work: Work, job: Job) -> None:
     without_charge = "nothing to pay" if order.paid_at else "to be paid by transfer"
     how = f"paid with {attempt.method}" if attempt.charge else without_charge
     work.news.event(
-        "order.placed",
+        # A warehouse that listens has probably shipped an adopted one already.
+        "order.adopted" if job.is_old_news else "order.placed",
         order.about,
-        f"Order {order} placed: {total}, {how}.",
+        f"Order {order} {'was placed before a restore' if job.is_old_news else 'placed'}: {total}, {how}.",
         _facts(job) | {"paid": bool(order.paid_at)},
     )
     if subscription is None or installment is None:
@@ -73,24 +75,52 @@ def _fail(work: Work, job: Job) -> None:
     work.save(installment).last_cause = cause
     if job.is_called_off:
         return
-    if attempt.counts:
+    if _card_was_changed(job, subscription, cause):
+        _try_the_new_card(work, job, subscription, installment)
+    elif attempt.counts:
         installment.count_failure(cause, work.now)
         (licences if subscription.is_licence else deliveries).after_failure(work, job, subscription, installment)
     elif cause == Cause.AUTHENTICATION_REQUIRED and not attempt.return_url:
         mail.order_failed(work, job, next_step="")
 
 
+def _card_was_changed(job: Job, subscription: Subscription, cause: Cause) -> bool:
+    """While the outcome was unknown, when nothing else could be tried."""
+    is_new = subscription.payment_method_id not in (None, job.order.payment_method_id, job.attempt.method_id)
+    # The policy sees to a technical failure of its own attempts.
+    is_about_paying = cause in PAYMENT_CAUSES or (cause == Cause.TECHNICAL and not job.attempt.counts)
+    return is_new and is_about_paying and not job.only_makes_the_order
+
+
+def _try_the_new_card(work: Work, job: Job, subscription: Subscription, installment: Installment) -> None:
+    """The old card's failure is not held against the customer, who has already put it right."""
+    if job.attempt.counts:
+        subscription.retry_at, installment.due_on = work.now, work.today
+    elif subscription.status != Status.ACTIVE:
+        job.order.retry_at = work.now
+
+
 def _put_off(work: Work, job: Job) -> None:
-    attempt, order = job.attempt, job.order
+    attempt, order, subscription = job.attempt, job.order, job.subscription
     _finish(work, job, Attempt.Status.DEFERRED)
     work.news.event("order.deferred", order.about, f"Order {order} was put off. {attempt.detail}", _facts(job))
-    if job.subscription and attempt.counts and not job.is_called_off:
-        job.subscription.retry_at = attempt.resume_at
+    if job.is_called_off or attempt.trigger in (Trigger.PAY_LINK, Trigger.ADOPTED):
+        return
+    if attempt.code == TOTAL_CHANGED:
+        # Unless the customer now agrees, an order that was hurried waits for its own day.
+        if subscription and subscription.next_run_at and job.installment and attempt.trigger == Trigger.ORDER_NOW:
+            work.save(job.installment).due_on = work.calendar.day_of(subscription.next_run_at)
+    elif subscription and attempt.counts:
+        subscription.retry_at = attempt.resume_at
+    else:
+        order.retry_at = attempt.resume_at
 
 
 def _finish(work: Work, job: Job, status: Attempt.Status) -> None:
     job.attempt.status, job.attempt.finished_at, job.attempt.check_at = status, work.now, None
     job.order.in_flight = False
+    if status != Attempt.Status.DEFERRED and job.order.put_off_at:
+        stop_putting_off(job.order)
     if job.subscription:
         work.save(job.subscription).in_flight = False
 
@@ -107,10 +137,10 @@ def _keep_method(work: Work, job: Job, subscription: Subscription) -> None:
 
 
 def _facts(job: Job) -> dict[str, object]:
-    order, charge = job.order, job.attempt.charge
+    order, paid_with = job.order, job.attempt.charge or job.attempt.method
     return {
         **order.facts,
         "attempt": job.attempt.number,
         "trigger": str(job.attempt.trigger),
-        "sandbox": bool(charge and charge.is_sandbox),
+        "sandbox": bool(paid_with and paid_with.is_sandbox),
     }

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from notifications.common.related import attach, grouped
-from ordering.models import Attempt, Order, OrderLine, Trigger
+from ordering.engine.references import Reference, first_release_key, key_for
+from ordering.models import Attempt, Order, OrderLine, Stage, Trigger
 from payments.models import Charge
 from subscriptions.models import Installment, Status, Subscription
 
@@ -15,6 +16,7 @@ class Mode(Enum):
     SEND = auto()  # For the first time, so "nothing was done" can be believed.
     ASK = auto()  # It may have been sent already.
     RESEND = auto()  # The same request under the same key.
+    ASK_FIRST = auto()  # We have not sent it, but we may have before a restore.
 
 
 @dataclass(slots=True)
@@ -23,6 +25,8 @@ class Job:
     lines: list[OrderLine]
     mode: Mode = Mode.SEND
     is_check: bool = False  # This round is one of the scheduled look-ups.
+    is_held_up: bool = False  # Its period may have been paid in a time that this database has forgotten.
+    is_old_news: bool = False  # It went through before a restore, when everyone was told.
     order: Order = field(init=False)
 
     def __post_init__(self) -> None:
@@ -60,12 +64,10 @@ class Job:
         return self.attempt.status == Attempt.Status.SENDING
 
     def idempotency_key(self) -> uuid.UUID:
-        """Derived and not drawn, so that a database restored from an older backup repeats the keys that it forgot."""
-        subscription, installment = self.subscription, self.installment
-        owed = self.order.public_id
-        if subscription and installment:
-            owed = f"{subscription.public_id}/{subscription.runs_count}/{installment.period}"
-        return uuid.uuid5(uuid.NAMESPACE_URL, f"{owed}/{self.attempt.number}")
+        if self.attempt.own_reference:
+            return key_for(self.attempt.own_reference)
+        first, runs = Reference.first_for(self.order), self.subscription.runs_count if self.subscription else 0
+        return first_release_key(first.owner, first.period, runs=runs, attempt=self.attempt.number)
 
 
 def lines_of(orders: Sequence[Order]) -> dict[int, list[OrderLine]]:
@@ -77,6 +79,12 @@ def lines_of(orders: Sequence[Order]) -> dict[int, list[OrderLine]]:
 def load_jobs(attempts: Sequence[Attempt]) -> list[Job]:
     attach(attempts, "order", "charge", "method")
     orders = [attempt.order for attempt in attempts]
-    attach(orders, "customer", "market", "subscription", "installment")
+    attach(orders, "customer", "market", "subscription", "installment", "payment_method")
     lines = lines_of(orders)
-    return [Job(attempt, lines[attempt.order_id], Mode.ASK if attempt.in_doubt else Mode.SEND) for attempt in attempts]
+    return [Job(attempt, lines[attempt.order_id], _mode_of(attempt)) for attempt in attempts]
+
+
+def _mode_of(attempt: Attempt) -> Mode:
+    if attempt.in_doubt:
+        return Mode.ASK
+    return Mode.ASK_FIRST if attempt.stage == Stage.PLACE else Mode.SEND

@@ -1,13 +1,19 @@
 """Step three: lock, read again, and write down what the answers mean."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
+from notifications.common.hiding import HIDDEN
 from notifications.common.rows import OneOf
-from ordering.engine.jobs import Job
+from ordering.engine.holdups import holdups
+from ordering.engine.jobs import Job, Mode
+from ordering.engine.putting_off import blame_the_key
 from ordering.engine.stages import Stages
 from ordering.models import Attempt, Order, Stage
+from ordering.stores.base import Quote
 from ordering.stores.builtin import give_stock_back
-from payments.models import PaymentMethod
+from payments.models import Charge, PaymentMethod
 from payments.outcomes import Answer, Outcome
 from subscriptions.models import Installment, Subscription
 from subscriptions.work import Work
@@ -21,10 +27,19 @@ def record(work: Work, answered: Sequence[Answered]) -> list[Job]:
     _lock_lone_orders([job.order for job, _ in answered])
     attempts = Attempt.objects.filter(OneOf("pk", (job.attempt.pk for job, _ in answered)), finished_at=None)
     turns = dict(attempts.order_by("pk").select_for_update(no_key=True).values_list("pk", "turn"))
-    ours = [(job, answer) for job, answer in answered if turns.get(job.attempt.pk) == job.attempt.turn]
+    ours = blame_the_key([(job, answer) for job, answer in answered if turns.get(job.attempt.pk) == job.attempt.turn])
     stages = Stages(work, _lock_declined_methods(ours))
+    # One that was taken over has not been held against a gap yet.
+    waits = holdups([job for job, _ in ours if job.attempt.stage == Stage.QUOTE and job.mode is Mode.ASK])
     for job, answer in ours:
-        stages.advance(job, answer)
+        if wait := waits.get(job.order.pk):
+            job.attempt.quote = dict(answer.state) if isinstance(answer, Quote) else {}
+            stages.hold_up(job, wait)
+        else:
+            stages.advance(job, _without_tokens(job, answer))
+    if stages.unsent:
+        work.flush()
+        Charge.objects.filter(pk__in=[charge.pk for charge in stages.unsent]).delete()
     jobs = [job for job, _ in ours]
     give_stock_back(
         [job.order for job in jobs if job.attempt.status in (Attempt.Status.FAILED, Attempt.Status.DEFERRED)]
@@ -59,3 +74,15 @@ def _lock_declined_methods(answered: Sequence[Answered]) -> dict[int, PaymentMet
     ]
     methods = PaymentMethod.objects.filter(pk__in=declined).order_by("pk").select_for_update(no_key=True)
     return {method.pk: method for method in methods}
+
+
+def _without_tokens(job: Job, answer: Answer) -> Answer:
+    """A gateway's refusal may quote them, and its words reach the log, staff mail, webhooks and exports."""
+    charge = job.attempt.charge
+    if not (charge and answer.message):
+        return answer
+    message = answer.message
+    for secret in (charge.token, charge.gateway_customer):
+        if secret and secret in message:
+            message = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", HIDDEN, message)
+    return replace(answer, message=message)

@@ -8,7 +8,10 @@ from ordering.engine.building import take_totals
 from ordering.engine.calls import may_resend
 from ordering.engine.charges import check_amount, new_charge, note_on_charge, refund_stray_charge
 from ordering.engine.jobs import Job, Mode
+from ordering.engine.putting_off import MISCONFIGURED_WAIT as MISCONFIGURED_WAIT
+from ordering.engine.putting_off import Postponer
 from ordering.models import Attempt, Stage, Trigger
+from ordering.models.attempts import TOTAL_CHANGED
 from ordering.stores.base import Placement, Quote
 from payments import money
 from payments.calls import DEFAULT_BACK_OFF, look_up_gap
@@ -19,8 +22,8 @@ from subscriptions.work import Work
 
 EMPTY_LOOK_UPS_APART = timedelta(hours=1)
 CUSTOMER_HAS = timedelta(hours=1)  # To confirm a payment with their bank.
-MISCONFIGURED_WAIT = timedelta(hours=1)
 ALERT_AFTER_CHECKS = 2
+_TWO_LOOK_UPS = look_up_gap(0) + look_up_gap(1)
 _NOTHING_DONE = (Outcome.THROTTLED, Outcome.MISCONFIGURED)
 
 
@@ -28,6 +31,8 @@ class Stages:
     def __init__(self, work: Work, locked_methods: dict[int, PaymentMethod] | None = None) -> None:
         self.work = work
         self.locked_methods = locked_methods or {}
+        self.postponer = Postponer(work)
+        self.unsent: list[Charge] = []
         self.handlers = {
             Stage.QUOTE: self._after_quote,
             Stage.PAY: self._after_payment,
@@ -39,7 +44,7 @@ class Stages:
 
     def advance(self, job: Job, answer: Answer) -> None:
         self.work.save_all((job.attempt, job.order))
-        if job.is_check and answer.outcome is not Outcome.THROTTLED:
+        if job.is_check and job.mode is not Mode.RESEND and answer.outcome is not Outcome.THROTTLED:
             job.attempt.checks += 1
         stage = Stage(job.attempt.stage)
         is_first_call = stage == Stage.QUOTE or (job.mode is Mode.SEND and stage in (Stage.PAY, Stage.PLACE))
@@ -47,49 +52,79 @@ class Stages:
             # It says nothing about what was sent before, and what is held must still be released.
             self._wait(job, answer)
             return
+        if stage == Stage.PAY and job.mode is Mode.SEND and _sent_nothing(answer):
+            self._after_nothing_was_sent(job, answer)
+            return
         if job.attempt.charge and stage in (Stage.PAY, Stage.CAPTURE, Stage.VOID):
             note_on_charge(self.work, job.attempt.charge, answer)
         self.handlers[stage](job, answer)
+
+    def hold_up(self, job: Job, answer: Answer) -> None:
+        """In place of a quote. The trouble is the gateway's, unless the order needs none."""
+        method = job.attempt.method
+        self.work.save_all((job.attempt, job.order))
+        if answer.outcome is Outcome.FAILED:
+            self._fail(job, answer)
+        else:
+            is_charged = method and not (method.is_wire or method.is_sandbox)
+            self._put_off(job, answer, method.gateway if method and is_charged else job.order.market.store)
 
     def _after_quote(self, job: Job, quote: Answer) -> None:
         order = job.order
         if isinstance(quote, Quote):
             job.attempt.quote = dict(quote.state)  # Even one that failed may have left something to take back.
         if quote.outcome in _NOTHING_DONE:
-            return self._put_off(job, quote)
+            return self._put_off(job, quote, order.market.store)
         if quote.outcome is not Outcome.DONE or not isinstance(quote, Quote):
             return self._fail(job, quote, order.market.store)
         if job.is_called_off:
-            return self._put_off(job, Answer(outcome=Outcome.THROTTLED, message="Called off before any payment."))
+            return self._leave_it(job, "Called off before any payment.")
         if order.is_promised and quote.total != order.total:
             return self._fail_on_total(job, quote, "promised")
         take_totals(order, job.lines, quote)
         if job.only_makes_the_order:
             return self._tidy_up(job)
+        if job.attempt.agreed_total not in (None, order.total):
+            total = money.display(order.total, order.currency)
+            return self._leave_it(job, f"It comes to {total}, which the customer has not seen.", TOTAL_CHANGED)
         method = job.attempt.method
         if order.total == 0 or (method and method.is_wire and not method.removed_at and not order.is_promised):
-            return self._after_money(job)
+            return self._after_money(job, is_new=job.mode is Mode.SEND)
         present = job.attempt.trigger == Trigger.PAY_LINK
         if refusal := refusal_before_sending(method, customer_present=present, now=self.work.now):
             return self._fail(job, refusal)
         job.attempt.charge = self.work.save(new_charge(self.work, job))
-        return self._go_to(job, Stage.PAY)
+        # An order that already stands was probably paid for, by a charge whose key the gateway may have forgotten.
+        return self._go_to(job, Stage.PAY, Mode.ASK_FIRST if quote.is_already_placed else Mode.SEND)
+
+    def _after_nothing_was_sent(self, job: Job, answer: Answer) -> None:
+        """The charge is forgotten, so that the next attempt has the same key and reference."""
+        charge = job.charge
+        self.unsent.append(charge)
+        job.attempt.charge, job.attempt.was_sent = None, False
+        if answer.unreachable:
+            self._fail(job, answer, charge.gateway)
+        else:
+            self._put_off(job, answer, charge.gateway)
 
     def _after_payment(self, job: Job, answer: Answer) -> None:
         attempt, charge, outcome = job.attempt, job.charge, answer.outcome
         if outcome in (Outcome.CAPTURED, Outcome.AUTHORIZED):
             check_amount(self.work, job, answer)
-            self._after_money(job)
+            # Money that was there before we asked, or is further on than we asked for, may have its order too.
+            self._after_money(job, is_new=job.mode is Mode.SEND and outcome is Outcome.AUTHORIZED)
         elif outcome is Outcome.FAILED:
             self._count_decline(job, answer)
             self._fail(job, answer, charge.gateway)
         elif outcome is Outcome.VOIDED:
             self._fail(job, _technical("The payment was voided at the gateway."))
+        elif outcome is Outcome.NOT_FOUND and job.mode is Mode.ASK_FIRST:
+            self._lease(job, Mode.SEND)
         elif outcome is Outcome.NOT_FOUND:
             self._after_empty_look_up(job, answer)
         elif outcome in _NOTHING_DONE and job.mode is Mode.SEND:
             charge.status = Charge.Status.FAILED
-            self._put_off(job, answer)
+            self._put_off(job, answer, charge.gateway)
         elif outcome is Outcome.ACTION_REQUIRED and (
             not attempt.return_url or self.work.now - attempt.started_at >= CUSTOMER_HAS
         ):
@@ -98,9 +133,9 @@ class Stages:
         else:
             self._wait(job, answer)
 
-    def _after_money(self, job: Job) -> None:
+    def _after_money(self, job: Job, *, is_new: bool = True) -> None:
         if job.order.market.has_outside_store:
-            self._go_to(job, Stage.PLACE)
+            self._go_to(job, Stage.PLACE, Mode.SEND if is_new else Mode.ASK_FIRST)
         else:
             self._capture_or_succeed(job)
 
@@ -115,13 +150,16 @@ class Stages:
                 self._capture_or_succeed(job)
         elif outcome is Outcome.FAILED:
             self._fail(job, answer, order.market.store)
+        elif outcome is Outcome.NOT_FOUND and job.mode is Mode.ASK_FIRST:
+            self._lease(job, Mode.SEND)
         elif outcome is Outcome.NOT_FOUND:
             self._after_empty_look_up(job, answer)
         elif outcome is Outcome.MISCONFIGURED and job.mode is Mode.SEND:
-            self._put_off(job, answer)
+            self._put_off(job, answer, order.market.store)
         else:
             self._wait(job, answer)
-            job.attempt.in_doubt = not (outcome is Outcome.THROTTLED and job.mode is Mode.SEND)
+            is_unsent = job.mode is Mode.ASK_FIRST or (outcome is Outcome.THROTTLED and job.mode is Mode.SEND)
+            job.attempt.in_doubt = not is_unsent
 
     def _capture_or_succeed(self, job: Job) -> None:
         if job.attempt.charge and job.attempt.charge.status != Charge.Status.CAPTURED:
@@ -176,6 +214,7 @@ class Stages:
                 job.charge.status = Charge.Status.FAILED
             self._fail(job, _technical("Two look-ups an hour apart found that the request never arrived."))
         elif job.mode is Mode.ASK and may_resend(job, now):
+            attempt.first_empty_at = now  # The hour counts from the last time that it was sent.
             self._lease(job, Mode.RESEND)
         else:
             self._wait(job, answer)
@@ -196,15 +235,13 @@ class Stages:
             job, Answer(outcome=Outcome.FAILED, cause=Cause.PLATFORM_ERROR, code="total_differs", message=message)
         )
 
-    def _put_off(self, job: Job, answer: Answer) -> None:
-        misconfigured = answer.outcome is Outcome.MISCONFIGURED
-        job.attempt.resume_at = self.work.now + (
-            MISCONFIGURED_WAIT if misconfigured else answer.wait or DEFAULT_BACK_OFF
-        )
-        job.attempt.detail = storable(answer.message, 1000)
-        if misconfigured:
-            headline = f"Order {job.order} is put off until a connection is fixed"
-            self.work.news.alert_staff(headline, job.order.about, job.attempt.detail)
+    def _put_off(self, job: Job, answer: Answer, connector: str) -> None:
+        self.postponer.put_off(job, answer, connector)
+        self._tidy_up(job)
+
+    def _leave_it(self, job: Job, why: str, code: str = "") -> None:
+        """End with nothing done, and nothing to try again."""
+        job.attempt.resume_at, job.attempt.detail, job.attempt.code = self.work.now, why, code
         self._tidy_up(job)
 
     def _tidy_up(self, job: Job) -> None:
@@ -221,10 +258,12 @@ class Stages:
         else:
             endings.end_without_order(self.work, job)
 
-    def _go_to(self, job: Job, stage: Stage) -> None:
-        job.attempt.stage, job.attempt.checks, job.attempt.first_empty_at = stage, 0, None
+    def _go_to(self, job: Job, stage: Stage, mode: Mode = Mode.SEND) -> None:
+        attempt = job.attempt
+        attempt.stage, attempt.checks, attempt.first_empty_at, attempt.staff_were_told = stage, 0, None, False
+        attempt.was_sent |= stage in (Stage.PAY, Stage.PLACE)
         job.is_check = False
-        self._lease(job, Mode.SEND)
+        self._lease(job, mode)
 
     def _lease(self, job: Job, mode: Mode) -> None:
         job.mode = mode
@@ -238,14 +277,18 @@ class Stages:
         attempt.check_at = self.work.now + (
             (answer.wait or DEFAULT_BACK_OFF) if throttled else look_up_gap(attempt.checks)
         )
-        if answer.outcome is Outcome.PENDING:
+        # A request that could not be sent again for a wrong address or key casts doubt on the look-up before it.
+        if answer.outcome in (Outcome.PENDING, Outcome.MISCONFIGURED):
             attempt.first_empty_at = None
-        if throttled or answer.outcome is Outcome.ACTION_REQUIRED:
+        if answer.outcome is Outcome.ACTION_REQUIRED:
             return
         note = f"{attempt.get_stage_display()}: {storable(answer.message, 1000) or answer.outcome.replace('_', ' ')}"
-        if attempt.checks == 0:
+        if attempt.checks == 0 and not throttled:
             news.event("order.payment_unknown", order.about, f"Order {order} has no known outcome yet. {note}")
-        if attempt.checks == ALERT_AFTER_CHECKS and job.is_check:
+        # Throttled look-ups are not counted, so the clock stands in for them.
+        is_overdue = throttled and self.work.now - attempt.started_at >= _TWO_LOOK_UPS
+        if not attempt.staff_were_told and (is_overdue or (attempt.checks >= ALERT_AFTER_CHECKS and job.is_check)):
+            attempt.staff_were_told = True
             news.alert_staff(f"Order {order} still has no known outcome", order.about, note)
 
     def _count_decline(self, job: Job, answer: Answer) -> None:
@@ -253,6 +296,14 @@ class Stages:
             cause = self.work.rules.cause_of(job.charge.gateway, answer) or Cause.SOFT_DECLINE
             note_decline(method, cause=cause, advised_wait=answer.wait, now=self.work.now)
             job.attempt.method = self.work.save(method)
+
+
+def _sent_nothing(answer: Answer) -> bool:
+    """A refusal with a code of the gateway's own may be stored under its key, which would then replay it."""
+    was_read = answer.code or answer.unknown_token
+    return (
+        answer.unreachable or answer.outcome is Outcome.THROTTLED or (answer.outcome in _NOTHING_DONE and not was_read)
+    )
 
 
 def _technical(message: str) -> Answer:

@@ -1,10 +1,15 @@
 """Starting attempts, inside the transaction that holds their subscriptions' locks."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from decimal import Decimal
+from string import digits
 
 from notifications.common.rows import unsaved
 from ordering.engine.building import Built, price_orders
+from ordering.engine.holdups import holdups
 from ordering.engine.jobs import Job
+from ordering.engine.references import Reference
 from ordering.engine.stages import Stages
 from ordering.models import Attempt, Order, OrderLine, Trigger
 from ordering.stores.builtin import BuiltInStore
@@ -13,7 +18,8 @@ from payments.outcomes import Outcome
 from subscriptions.work import Work
 
 
-def new_job(work: Work, built: Built, trigger: Trigger) -> Job:
+def new_job(work: Work, built: Built, trigger: Trigger, total: Decimal | None = None) -> Job:
+    """`total` is what the customer agreed to, if they were shown one."""
     order, lines = built
     order.attempts_count += 1
     attempt = unsaved(
@@ -21,6 +27,7 @@ def new_job(work: Work, built: Built, trigger: Trigger) -> Job:
         order=order,
         number=order.attempts_count,
         trigger=trigger,
+        agreed_total=total,
         method=order.payment_method,
         actor=work.actor,
         started_at=work.now,
@@ -31,8 +38,12 @@ def new_job(work: Work, built: Built, trigger: Trigger) -> Job:
 def start_jobs(work: Work, jobs: Sequence[Job]) -> None:
     """Whatever needs no outside call is settled here and now. The rest is ready to be sent once this commits."""
     store, stages = BuiltInStore(line for job in jobs for line in job.lines), Stages(work)
+    name_attempts(jobs)
+    waits = holdups(jobs)
     for job in jobs:
         order = job.order
+        if job.attempt.trigger != Trigger.PAY_LINK:
+            order.retry_at = None  # This is that attempt.
         order.in_flight, job.attempt.check_at = True, work.now + look_up_gap(0)
         work.save_all((order, job.attempt))
         if order.status == Order.Status.DRAFT and not job.only_makes_the_order:
@@ -41,6 +52,11 @@ def start_jobs(work: Work, jobs: Sequence[Job]) -> None:
             work.save(job.subscription).in_flight = True
             job.subscription.set_aside_at = None
         note_bundle_parts(work, job.lines, store)
+        if wait := waits.get(order.pk):
+            if not order.is_promised and not (order.market.has_outside_store and order.total):
+                price_orders([(order, job.lines)], store)
+            stages.hold_up(job, wait)
+            continue
         quote = store.refusal(order, job.lines)
         if quote is None and not order.market.has_outside_store:
             quote = store.quote(order, job.lines)
@@ -53,6 +69,20 @@ def start_jobs(work: Work, jobs: Sequence[Job]) -> None:
         stages.advance(job, quote)
         if wants_stock and job.attempt.status in (Attempt.Status.SENDING, Attempt.Status.SUCCEEDED):
             store.take_stock(work, order, job.lines)
+
+
+def name_attempts(jobs: Sequence[Job]) -> None:
+    # A licence can owe a period again, on a new order, once its payment has gone back.
+    again = [job.order for job in jobs if job.attempt.number > 1]
+    licences = [job.subscription for job in jobs if job.order.kind == Order.Kind.RENEWAL]
+    if licences:
+        again += Order.objects.filter(subscription__in=licences).only("pk")
+    used = defaultdict(list)
+    for reference in Attempt.objects.filter(order__in=again, was_sent=True).values_list("own_reference", flat=True):
+        used[reference.rstrip(digits)].append(reference)
+    for job in jobs:
+        first = Reference.first_for(job.order)
+        job.attempt.own_reference = str(first.after(used.get(first.stem, ())) if used else first)
 
 
 def note_bundle_parts(work: Work, lines: Sequence[OrderLine], store: BuiltInStore) -> None:

@@ -1,9 +1,10 @@
 """An order, in the terms of an outside store."""
 
 from ordering.engine.jobs import Job
-from ordering.models import OrderLine, Stage
-from ordering.stores.base import Adjustment, Line, OrderRequest, PostalAddress
+from ordering.models import Attempt, OrderLine, Stage
+from ordering.stores.base import ALREADY_PLACED, Adjustment, Line, OrderRequest, PostalAddress
 from payments import money
+from payments.models import Charge
 
 
 def store_request(job: Job) -> OrderRequest:
@@ -36,7 +37,16 @@ def store_request(job: Job) -> OrderRequest:
         gateway=attempt.method.gateway if attempt.method else "",
         payment_id=charge.remote_id if charge else "",
         remote_id=order.remote_id,
+        placing_sent=_may_have_placed(attempt),
     )
+
+
+def _may_have_placed(attempt: Attempt) -> bool:
+    """An order that stood before this attempt was paid for by an earlier one, and must outlive this one's failure."""
+    if attempt.status == Attempt.Status.SUCCEEDED or not attempt.own_reference:
+        return True
+    was_declined = attempt.charge and attempt.charge.status == Charge.Status.FAILED
+    return attempt.was_sent and not was_declined and not attempt.quote.get(ALREADY_PLACED)
 
 
 def _store_lines(line: OrderLine, currency: str) -> list[Line]:

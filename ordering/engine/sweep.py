@@ -13,12 +13,15 @@ from django.db.models import Min, QuerySet
 
 from ordering.engine.claim import claim, due_subscriptions
 from ordering.engine.driving import Clock, drive, take_over
+from ordering.engine.gaps import last_alive_at
 from ordering.engine.isolation import in_halves, set_aside
 from ordering.engine.jobs import Job
 from ordering.engine.upkeep import due_for_upkeep, keep_up
 from ordering.models import Attempt, Heartbeat, LicenceKey, Order, OrderCopy
 from ordering.services.copies import run_due_copies
 from ordering.services.keys import deliver_due_keys
+from ordering.services.restores.catching_up import catch_up
+from ordering.services.retries import owed_retries, start_owed_retries
 from ordering.services.store_reports import apply_store_reports
 from payments.models import Refund
 from payments.services.notices import apply_waiting_reversals
@@ -54,10 +57,11 @@ class Sweep:
 
     def orders(self) -> None:
         """Deliveries that are due, after asking about every attempt whose outcome is unknown."""
-        self._run("orders", self._look_up, partial(self._order, Kind.DELIVERY))
+        self._run("orders", self._look_up, self._retry, partial(self._order, Kind.DELIVERY))
 
     def orders_in_two_threads(self) -> None:
         """As a worker does: one batch is worked on while the other waits for the database or a gateway."""
+        self._prepare()  # So that a gap is asked about once, and not by both.
         second = Sweep(self.clock, self.on_batch)
         with ThreadPoolExecutor(1) as thread:
             helping = thread.submit(second.orders)
@@ -84,14 +88,20 @@ class Sweep:
 
     def _run(self, name: str, *steps: Callable[[StoreConfiguration], object]) -> None:
         """Repeat each step until it finds nothing to do. A switch in the store takes effect at the next batch."""
-        store = self._beat(name)
+        store = self._prepare()
         for step in steps:
             while not (store.is_on_hold or self.is_stopping) and step(store):
-                store = self._beat(name)
-
-    def _beat(self, name: str) -> StoreConfiguration:
+                Heartbeat.beat(name, self.clock())
+                store = self._prepare()
+        # Only after work that ended well, so that a sweep which always raises does not look alive.
         Heartbeat.beat(name, self.clock())
-        return StoreConfiguration.load()
+
+    def _prepare(self) -> StoreConfiguration:
+        store = StoreConfiguration.load()
+        if store.is_on_hold:
+            last_alive_at()  # Kept now, before the heartbeats hide when the backup was made.
+        catch_up(now=self.clock(), store=store)
+        return store
 
     def _look_up(self, store: StoreConfiguration) -> bool:
         now = self.clock()
@@ -99,6 +109,11 @@ class Sweep:
         jobs = take_over(due[: settings.SWEEP_BATCH_SIZE], now=now, is_check=True) if due.exists() else []
         self._carry_through(jobs)
         return bool(jobs)
+
+    def _retry(self, store: StoreConfiguration) -> bool:
+        jobs = start_owed_retries(actor=ACTOR, now=self.clock()) if store.automatic_ordering else None
+        self._carry_through(jobs or [])
+        return jobs is not None
 
     def _order(self, kind: Kind, store: StoreConfiguration) -> bool:
         jobs = self._on_locked_batch(due_subscriptions(kind, self.clock()), claim) if store.automatic_ordering else None
@@ -144,9 +159,10 @@ def next_work_at() -> datetime | None:
         (Refund, "check_at"),
         (OrderCopy, "due_at"),
     ]
+    moments = [model._default_manager.aggregate(first=Min(column))["first"] for model, column in columns]
     if StoreConfiguration.load().automatic_ordering:
-        columns.append((Subscription, "run_at"))
-    moments = (model._default_manager.aggregate(first=Min(column))["first"] for model, column in columns)
+        moments.append(Subscription.objects.aggregate(first=Min("run_at"))["first"])
+        moments.append(owed_retries().aggregate(first=Min("retry_at"))["first"])
     return min(filter(None, moments), default=None)
 
 

@@ -8,6 +8,7 @@ from ordering.models.copies import OrderCopy
 from ordering.models.exports import Export
 from ordering.models.keys import LicenceKey, PoolKey
 from ordering.models.orders import Order, OrderLine, Origin
+from ordering.models.restores import Finding, Gap
 from ordering.models.snapshots import Snapshot
 from ordering.models.sweeps import AuditRun, Heartbeat
 
@@ -19,6 +20,8 @@ __all__ = [
     "BulkRow",
     "Connection",
     "Export",
+    "Finding",
+    "Gap",
     "Heartbeat",
     "IdempotentRequest",
     "LicenceKey",

@@ -2,8 +2,12 @@ from django.db import models
 from django.db.models import Q
 
 from ordering.models.orders import Order
+from payments import money
 from payments.models import Charge, PaymentMethod
 from payments.outcomes import Cause
+
+# The code of an attempt that stopped to show the customer its real total.
+TOTAL_CHANGED = "total_changed"
 
 
 class Trigger(models.TextChoices):
@@ -11,6 +15,7 @@ class Trigger(models.TextChoices):
     ORDER_NOW = "order_now", "Order now"
     BY_HAND = "by_hand", "By hand"
     PAY_LINK = "pay_link", "Pay link"
+    ADOPTED = "adopted", "Found after a restore"
 
 
 class Stage(models.TextChoices):
@@ -41,6 +46,9 @@ class Attempt(models.Model):
     method = models.ForeignKey(PaymentMethod, models.PROTECT, null=True, related_name="+", db_index=False)
     keeps_method = models.BooleanField(default=False, help_text="The customer ticked “use this from now on”.")
     return_url = models.TextField(blank=True)
+    agreed_total = money.amount_field(null=True, help_text="What the customer was shown. No other total is charged.")
+    own_reference = models.CharField(max_length=80, blank=True, help_text="Empty if the first release made it.")
+    was_sent = models.BooleanField(default=False, help_text="A charge or an order went out, so its reference is used.")
     charge = models.OneToOneField(Charge, models.PROTECT, null=True, related_name="attempt")
     quote = models.JSONField(default=dict, help_text="What an outside store needs to be told again.")
 
@@ -48,6 +56,7 @@ class Attempt(models.Model):
     in_doubt = models.BooleanField(default=True, help_text="This stage's call may have been made already.")
     check_at = models.DateTimeField(null=True, help_text="When a sweep takes it over. Empty once it has ended.")
     checks = models.PositiveIntegerField(default=0)
+    staff_were_told = models.BooleanField(default=False, help_text="That this stage has had no answer.")
     first_empty_at = models.DateTimeField(null=True, help_text="The first look-up that found nothing.")
 
     cause = models.CharField("error class", max_length=30, choices=Cause, blank=True)
@@ -82,4 +91,4 @@ class Attempt(models.Model):
     @property
     def reference(self) -> str:
         """What gateways and stores know it by."""
-        return f"{self.order.public_id}-{self.number}"
+        return self.own_reference or f"{self.order.public_id}-{self.number}"

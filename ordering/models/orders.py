@@ -29,6 +29,13 @@ class Order(models.Model):
         CANCELLED = "cancelled", _("Cancelled")
         LAPSED = "lapsed", _("Lapsed")
 
+    class PutOff(models.TextChoices):
+        BUSY = "busy", "The gateway or store is busy"
+        SETUP = "setup", "A connection must be fixed"
+        TOKENS = "tokens", "The gateway does not know the saved cards"
+        BAD_TOKEN = "bad_token", "Staff ruled that the saved card is bad"
+        IN_DOUBT = "in_doubt", "It may have been paid before a restore"
+
     public_id = public_id_field("ord")
     reference = models.CharField(max_length=100, blank=True, help_text="A checkout order's id in your storefront.")
     kind = models.CharField(max_length=10, choices=Kind)
@@ -66,6 +73,10 @@ class Order(models.Model):
 
     in_flight = models.BooleanField(default=False)
     attempts_count = models.PositiveIntegerField(default=0)
+    retry_at = models.DateTimeField(null=True, blank=True, help_text="When an attempt that was asked for is made.")
+    put_off_at = models.DateTimeField(null=True, blank=True, help_text="Since when every attempt has been put off.")
+    put_off_for = models.CharField(max_length=10, choices=PutOff, blank=True)
+    put_off_by = models.CharField(max_length=40, blank=True, help_text="The gateway or store, once staff are told.")
     created_at = models.DateTimeField(default=timezone.now)
     placed_at = models.DateTimeField(null=True, blank=True)
     paid_at = models.DateTimeField(null=True, blank=True)
@@ -75,6 +86,7 @@ class Order(models.Model):
         indexes = (
             models.Index(fields=["placed_at"], name="orders_by_placing", condition=Q(placed_at__isnull=False)),
             models.Index(fields=["remote_id"], name="orders_by_remote_id", condition=~Q(remote_id="")),
+            models.Index(fields=["retry_at"], name="orders_to_retry", condition=Q(retry_at__isnull=False)),
             # For the admin's search and filters, which must be quick also when they find nothing.
             models.Index(fields=["remote_number"], name="orders_by_remote_number", condition=~Q(remote_number="")),
             models.Index(fields=["kind", "id"], name="orders_not_recurring", condition=~Q(kind="recurring")),

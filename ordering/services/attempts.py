@@ -6,6 +6,7 @@ that they return.
 
 from collections.abc import Sequence
 from datetime import datetime
+from decimal import Decimal
 
 from django.utils.translation import gettext as _
 
@@ -17,6 +18,7 @@ from ordering.engine.jobs import Job, lines_of
 from ordering.engine.starting import new_job, start_jobs
 from ordering.models import Attempt, Order, Trigger
 from ordering.services.locking import lock_order
+from ordering.services.restores.catching_up import catch_up
 from payments.models import PaymentMethod
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.planning import is_past_end
@@ -28,12 +30,20 @@ from subscriptions.work import Work, working
 
 
 def order_now(
-    subscription: Subscription, *, run_at: datetime | None = None, actor: str, now: datetime
+    subscription: Subscription,
+    *,
+    run_at: datetime | None = None,
+    total: Decimal | None = None,
+    actor: str,
+    now: datetime,
 ) -> Attempt | None:
     """Place the next installment today. None for a double click, and where the order only waits as a draft.
 
-    `run_at` is the next run as the person saw it, so that a repeat of the request orders nothing more.
+    `run_at` is the next run as the person saw it, so that a repeat of the request orders nothing more. `total`
+    is what they were shown: if the order comes to another, it waits to be paid or for its own day.
     """
+    if catch_up(now=now, is_asked_for=True) and run_at is None:
+        run_at = subscription.next_run_at  # If that is found to be paid, the one after it was not asked for.
     with working(now=now, actor=actor, durable=True) as work:
         subscription = work.lock(subscription)
         refuse_licence(subscription, _("A licence cannot be ordered early."))
@@ -48,12 +58,13 @@ def order_now(
         owed = open_installments(work, [subscription])
         for _subscription, installment in owed:
             work.save(installment).due_on = work.today
-        jobs = attempt_all(work, owed, Trigger.ORDER_NOW)
+        jobs = attempt_all(work, owed, Trigger.ORDER_NOW, total)
     return _carry_through(jobs[0], actor, now) if jobs else None
 
 
 def retry_now(subscription: Subscription, *, actor: str, now: datetime) -> Attempt:
     """Attempt the open or last failed installment. A failure uses up no automatic attempt and moves none."""
+    catch_up(now=now, is_asked_for=True)
     with working(now=now, actor=actor, durable=True) as work:
         subscription = work.lock(subscription)
         installment = check_can_retry(subscription, work.rules, now=now)
@@ -78,6 +89,7 @@ def check_can_retry(subscription: Subscription, rules: Rulebook, *, now: datetim
 
 def place_order(order: Order, *, actor: str, now: datetime) -> Attempt:
     """Charge and place a draft or pending order, with its subscription's payment method or else its own."""
+    catch_up(now=now, is_asked_for=True)
     with working(now=now, actor=actor, durable=True) as work:
         order = lock_order(work, order)
         check_can_place(order, work.rules, now=now)
@@ -93,15 +105,26 @@ def check_can_place(order: Order, rules: Rulebook, *, now: datetime) -> None:
 
 
 def pay_order(
-    order: Order, *, method: PaymentMethod, keep_method: bool = False, return_url: str, actor: str, now: datetime
+    order: Order,
+    *,
+    method: PaymentMethod,
+    keep_method: bool = False,
+    total: Decimal | None = None,
+    return_url: str,
+    actor: str,
+    now: datetime,
 ) -> Attempt:
-    """The customer pays in person. If the attempt's charge has an `action_url`, send them there."""
+    """The customer pays in person. If the attempt's charge has an `action_url`, send them there.
+
+    `total` is what they were shown. If the order comes to another, nothing is charged and the order shows the new one.
+    """
+    catch_up(now=now, is_asked_for=True)
     with working(now=now, actor=actor, durable=True) as work:
         order = lock_order(work, order)
         check_can_pay(order, work.rules, now=now)
         method = PaymentMethod.objects.get(pk=method.pk)
         check_own_method(method, order.customer)
-        job = new_job(work, _as_it_stands(work, order), Trigger.PAY_LINK)
+        job = new_job(work, _as_it_stands(work, order), Trigger.PAY_LINK, total)
         job.attempt.method, job.attempt.keeps_method, job.attempt.return_url = method, keep_method, return_url
         start_jobs(work, [job])
     return _carry_through(job, actor, now)
@@ -128,9 +151,7 @@ def check_attempt(attempt: Attempt, *, actor: str, now: datetime) -> Attempt:
 
 def refuse_on_hold(rules: Rulebook) -> None:
     if rules.store.is_on_hold:
-        raise Refused(
-            "This database has moved to another address. Nothing is charged until an admin confirms the move."
-        )
+        raise Refused("This database was restored or moved. Nothing is charged until an admin confirms the move.")
 
 
 def _check_is_unpaid(order: Order, rules: Rulebook) -> None:

@@ -12,14 +12,13 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from notifications.common.errors import Refused
-from ordering.engine.jobs import lines_of
-from ordering.models import Attempt, Order, OrderCopy, OrderLine
+from ordering.models import Attempt, Order, OrderCopy
 from ordering.services.attempts import place_order
-from ordering.services.lines import carried_amounts, work_out_totals
+from ordering.services.copy_targets import target_of
 from ordering.services.orders import cancel_order, check_can_cancel
 from subscriptions.models import StoreConfiguration
 from subscriptions.services.customers import refuse_erased
-from subscriptions.work import Work, working
+from subscriptions.work import working
 
 logger = logging.getLogger(__name__)
 
@@ -73,7 +72,7 @@ def _claim(now: datetime) -> OrderCopy | None:
 
 
 def _carry_on(copy: OrderCopy, clock: Callable[[], datetime]) -> None:
-    target = _target_of(copy, clock())
+    target = target_of(copy, clock())
     if copy.place_target_order and target.status != Order.Status.PLACED:
         attempt = target.attempts.order_by("number").last()
         if attempt is None or attempt.status == Attempt.Status.DEFERRED:
@@ -92,38 +91,6 @@ def _carry_on(copy: OrderCopy, clock: Callable[[], datetime]) -> None:
         except Refused as refusal:
             raise Refused(f"Order {target} stands, but order {source} was not cancelled: {refusal}") from refusal
     _end(copy, clock())
-
-
-def _target_of(copy: OrderCopy, now: datetime) -> Order:
-    with working(now=now, actor=copy.actor, durable=True) as work:
-        copy = OrderCopy.objects.select_for_update(no_key=True).get(pk=copy.pk)
-        target = copy.target_order or _copy_order(work, copy.source_order)
-        work.save(copy).target_order = target
-    return target
-
-
-def _copy_order(work: Work, source: Order) -> Order:
-    same = ("customer", "market", "currency", "payment_method", "shipping_address", "billing_address")
-    order = Order(
-        **{name: getattr(source, name) for name in same},
-        **carried_amounts(source),
-        kind=Order.Kind.COPY,
-        status=Order.Status.DRAFT,
-        email=source.customer.email,
-        shipping_method=source.shipping_method,
-        created_at=work.now,
-    )
-    kept = ("product", "sku", "name", "quantity", "unit_price", "options")
-    lines = [
-        OrderLine(order=order, **{name: getattr(line, name) for name in kept})
-        for line in lines_of([source])[source.pk]
-        if not line.is_gift_card
-    ]
-    work_out_totals(order, lines)
-    order.save()
-    work.save_all(lines)
-    work.news.event("order.created", order.about, f"Order {order} is a copy of order {source}.", order.facts)
-    return order
 
 
 def _note_crash(copy: OrderCopy, now: datetime) -> None:

@@ -77,7 +77,7 @@ def record_payment_made_elsewhere(work: Work, order: Order, charge: Charge) -> N
         order.charge = work.save(charge)
     work.save(order).paid_at = work.now
     owe_keys(work, order, lines_of([order])[order.pk])
-    work.news.event("order.paid", order.about, f"Order {order} is paid.", order.facts)
+    work.news.event("order.paid", order.about, f"Order {order} is paid.", order.facts | {"sandbox": charge.is_sandbox})
 
 
 def close_unpaid_order(work: Work, subscription: Subscription, installment: Installment) -> None:

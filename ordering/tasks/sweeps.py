@@ -24,7 +24,7 @@ def sweep_renewals() -> None:
 def sweep_upkeep() -> None:
     # Said here for all the sweeps, so once a minute.
     if StoreConfiguration.load().is_on_hold:
-        logger.warning("SITE_URL has changed, so nothing is charged, ordered or sent until an admin confirms the move.")
+        logger.warning("The database was restored or moved, so nothing is done until an admin confirms the move.")
     Sweep(timezone.now).upkeep()
 
 

@@ -15,6 +15,9 @@ from subscriptions.rules.schedule import Calendar
 
 PROTECTED_SETTINGS = ("first_time_only_emails", "send_cancellation_email", "send_resumption_email", "checkout_warning")
 
+# What `restore` puts before the address that a database remembers, so that it matches none.
+RESTORED = "a backup of "
+
 
 class StoreConfiguration(models.Model):
     """The one row of settings that merchants change in the admin."""
@@ -101,7 +104,7 @@ class StoreConfiguration(models.Model):
 
     @property
     def is_on_hold(self) -> bool:
-        """A copy restored at another address must not charge the same customers as the original."""
+        """A copy that was restored or moved must not charge the same customers as the original."""
         return bool(self.site_url != settings.SITE_IDENTITY)
 
     def clean(self) -> None:

@@ -17,7 +17,7 @@ from subscriptions.services.changes import apply_changes, describe
 from subscriptions.services.dates import check_day, reschedule, set_next_date_locked
 from subscriptions.services.status import refuse_in_flight
 from subscriptions.services.terms import set_term
-from subscriptions.signals import retry_wanted
+from subscriptions.signals import retry_owed, retry_wanted
 from subscriptions.work import Work, working
 
 EDITABLE = (
@@ -51,10 +51,14 @@ def edit_subscription(
         if next_date is not None:
             set_next_date_locked(work, subscription, next_date)
         if "payment_method" in changed and subscription.payment_method and retries_with_new_method(subscription):
-            transaction.on_commit(
-                partial(retry_wanted.send, Subscription, subscription=subscription, actor=actor, now=now)
-            )
+            want_retry(work, subscription)
     return subscription
+
+
+def want_retry(work: Work, subscription: Subscription) -> None:
+    retry_owed.send(Subscription, subscription=subscription, work=work)
+    wanted = partial(retry_wanted.send, Subscription, subscription=subscription, actor=work.actor, now=work.now)
+    transaction.on_commit(wanted)
 
 
 def edit_locked(work: Work, subscription: Subscription, values: dict[str, Any]) -> set[str]:

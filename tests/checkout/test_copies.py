@@ -68,7 +68,7 @@ def test_a_lost_reply_keeps_it_in_progress_until_the_gateway_is_asked():
 
 @pytest.mark.parametrize(
     ("module", "step"),
-    [(copies, "_target_of"), (copies, "place_order"), (attempts, "drive"), (driving, "record"), (copies, "_end")],
+    [(copies, "target_of"), (copies, "place_order"), (attempts, "drive"), (driving, "record"), (copies, "_end")],
 )
 def test_a_worker_killed_at_any_step_orders_once(monkeypatch, module, step):
     def die(*args, **kwargs):
@@ -88,8 +88,8 @@ def test_a_worker_killed_at_any_step_orders_once(monkeypatch, module, step):
 
 def test_a_copy_that_keeps_raising_fails_and_holds_up_no_other(monkeypatch):
     broken, sound = (copies.request_copy(buy().order, **BY) for _ in range(2))
-    real = copies._target_of
-    monkeypatch.setattr(copies, "_target_of", lambda copy, now: 1 / 0 if copy == broken else real(copy, now))
+    real = copies.target_of
+    monkeypatch.setattr(copies, "target_of", lambda copy, now: 1 / 0 if copy == broken else real(copy, now))
     for turn in range(3):
         sweep(BOUGHT + turn * copies.LEASE)
     assert (fresh(broken).status, len(fresh(broken).errors), fresh(sound).status) == ("failed", 3, "completed")

@@ -143,7 +143,7 @@ def test_banners_come_and_go(merchant, clock, settings):
 def test_a_restored_copy_stays_on_hold_until_someone_confirms(merchant, settings):
     settings.SITE_IDENTITY = "https://elsewhere.example.com"
     assert "This store is on hold." in text(merchant)
-    assert "will be charged again" in text(merchant, "/admin/move/")
+    assert "What cannot be known" in text(merchant, "/admin/move/")
     assert signed_in(person("Read-only")).post("/admin/move/", {"other_is_stopped": "on"}).status_code == 403
     merchant.post("/admin/move/", {"hold_orders": "on"})
     assert StoreConfiguration.load().is_on_hold

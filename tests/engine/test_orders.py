@@ -8,6 +8,7 @@ from django.test.utils import CaptureQueriesContext
 
 from notifications.common.errors import Refused
 from ordering.audit import run_audit
+from ordering.engine.gaps import mark_alive
 from ordering.models import Order, ShippingMethod, TaxRate
 from ordering.services.attempts import place_order
 from ordering.services.orders import cancel_order, mark_paid
@@ -19,6 +20,7 @@ from tests.engine.helpers import BY, answer, captured, failures, last_email, lat
 from tests.factories import (
     BOUGHT,
     DUE,
+    at,
     emails,
     fresh,
     make_customer,
@@ -211,6 +213,7 @@ def test_a_batch_costs_the_same_number_of_statements_for_10_as_for_200():
     def statements(count, bought_at, due_at):
         for number in range(count):
             make_subscription(interval="1 year", now=bought_at, **kinds[number % len(kinds)])
+        mark_alive(at(due_at))
         with CaptureQueriesContext(connection) as queries:
             assert sweep(due_at) == {"ordered": count * 3 // 5, "failed": count * 2 // 5}
         return len(queries)
@@ -224,6 +227,7 @@ def test_a_batch_of_licences_costs_the_same_number_of_statements_for_2_as_for_20
     def statements(count, day):
         for _ in range(count):
             make_licence(product=product, now=BOUGHT.replace(month=day[0], day=30))
+        mark_alive(at(day[1]))
         with CaptureQueriesContext(connection) as queries:
             sweep(day[1])
             assert sweep(day[2])["ordered"] == count

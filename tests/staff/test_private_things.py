@@ -16,10 +16,12 @@ from notifications.services.bounces import record_bounce
 from ordering.account.sign_in import send_sign_in_link
 from ordering.models import Export, LicenceKey, Order
 from ordering.services.keys import add_pool_keys
+from payments.outcomes import Answer, Cause, Outcome
 from subscriptions.admin.shared import list_url, page_url
 from subscriptions.importing.choices import Choices
 from subscriptions.importing.uploads import run_waiting, upload_file
 from subscriptions.models import Subscription
+from tests.engine.helpers import use_scripted_gateway
 from tests.factories import DUE, make_interval, make_licence, make_product, make_subscription, sweep, sweep_until
 from tests.staff.helpers import person, signed_in
 
@@ -70,6 +72,15 @@ def test_read_only_staff_find_no_key_token_or_link_on_any_page_that_shows_them_t
     for role, expected in (("Read-only", []), ("Merchant", shown_to_merchants)):
         text = all_that_is_shown(signed_in(person(role)))
         assert [secret for secret in secrets if re.search(secret, text)] == expected
+
+
+def test_a_token_that_a_gateway_quotes_is_not_kept(settings):
+    refusal = Answer(outcome=Outcome.FAILED, cause=Cause.CARD_ERROR, message="No such card: 'tok_quoted'")
+    use_scripted_gateway(settings, refusal)
+    make_subscription(token="tok_quoted")
+    sweep()
+    text = all_that_is_shown(signed_in(person("Read-only")))
+    assert ("No such card: '[hidden]'" in text, "tok_quoted" in text) == (True, False)
 
 
 def test_a_link_that_a_mail_server_quotes_is_not_kept():

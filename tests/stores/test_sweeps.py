@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from notifications.common.errors import Refused
+from ordering.engine.gaps import mark_alive
 from ordering.models import Attempt, Order
 from ordering.services.orders import cancel_order, mark_paid
 from ordering.services.reversals import refund_order
@@ -137,6 +138,7 @@ def test_an_order_that_never_arrived_is_sent_again_only_where_that_is_safe(fake,
 
 @only("woocommerce")
 def test_a_quote_whose_reply_was_lost_leaves_no_unpaid_order(fake, subscription):
+    mark_alive(DUE)
     fake.fail("lost", after=6)
 
     sweep()
@@ -162,6 +164,7 @@ def test_bad_credentials_alert_staff_and_cost_the_customer_nothing(fake, subscri
 
 @only("woocommerce")
 def test_throttling_uses_no_attempt(fake, subscription):
+    mark_alive(DUE)
     fake.fail("throttled")
 
     sweep_until(SOON)

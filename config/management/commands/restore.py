@@ -21,4 +21,7 @@ class Command(BaseCommand):
             restore(file=file, replace=replace)
         except Refused as refusal:
             raise CommandError(refusal) from refusal
-        self.stdout.write(f"Restored {file}. If it came from an older release, run `{command_name()} migrate` next.")
+        self.stdout.write(
+            f"Restored {file}. The store is on hold. Stop any other copy of it, and run `{command_name()} migrate` and "
+            f"then `{command_name()} confirm_restore`."
+        )

@@ -1,5 +1,7 @@
 """Paying an unpaid order in person."""
 
+from decimal import Decimal
+
 from django.http import HttpResponse, HttpResponseRedirect
 from django.urls import reverse
 from django.utils.translation import gettext as _
@@ -11,6 +13,7 @@ from ordering.account.bills import Bill, bank_url, check_total, tell_outcome
 from ordering.account.forms import PayForm
 from ordering.account.visit import Visit
 from ordering.models import Order
+from ordering.models.attempts import TOTAL_CHANGED
 from ordering.services.attempts import check_can_pay, pay_order
 from payments.gateways import SANDBOX
 from payments.models import PaymentMethod
@@ -58,10 +61,14 @@ def pay_with(visit: Visit, order: Order, *, method: PaymentMethod, keep: bool, a
     """`amount` is what the customer agreed to."""
     check_total(amount, Bill(visit, order).amount)
     return_url = visit.request.build_absolute_uri(reverse("account:back-from-bank", args=[order.public_id]))
-    attempt = pay_order(order, method=method, keep_method=keep, return_url=return_url, **visit.stamp)
+    attempt = pay_order(
+        order, method=method, keep_method=keep, total=Decimal(amount), return_url=return_url, **visit.stamp
+    )
     if url := bank_url(attempt):
         return _go_to_bank(visit, order, url)
     tell_outcome(visit, attempt)
+    if attempt.code == TOTAL_CHANGED:
+        return HttpResponseRedirect(visit.url("pay", order))
     return visit.back_to(order)
 
 

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseRedirect
 from django.utils.translation import gettext as _
 
 from notifications.common.errors import Refused
@@ -11,6 +11,7 @@ from ordering.account.bills import check_total, tell_outcome
 from ordering.account.forms import DateForm, IntervalForm, NextRunForm
 from ordering.account.summaries import summarise
 from ordering.account.visit import Visit
+from ordering.models.attempts import TOTAL_CHANGED
 from ordering.services import attempts
 from subscriptions.models import Status, Subscription
 from subscriptions.services import dates, lifecycle
@@ -50,8 +51,11 @@ def order_now(visit: Visit, subscription: Subscription) -> HttpResponse:
     summary = summarise(visit, subscription)
     if visit.is_post:
         check_total(visit.request.POST.get("amount", summary.amount), summary.amount)
-        if attempt := attempts.order_now(subscription, run_at=_run_seen(visit), **visit.stamp):
+        total = summary.estimate.total
+        if attempt := attempts.order_now(subscription, run_at=_run_seen(visit), total=total, **visit.stamp):
             tell_outcome(visit, attempt)
+            if attempt.code == TOTAL_CHANGED:
+                return HttpResponseRedirect(visit.url("pay", attempt.order))
         elif subscription.place_target_order:
             visit.say(_("That order has been dealt with already. Nothing more was ordered."))
         else:

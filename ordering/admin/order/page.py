@@ -12,11 +12,12 @@ from django.utils.http import urlencode
 from ordering.admin import cells
 from ordering.admin.copies import COPY_COLUMNS
 from ordering.admin.exports import export_as_csv
-from ordering.admin.order import actions, edits, repeats
+from ordering.admin.order import actions, edits, put_off, repeats
 from ordering.admin.panels import subscriptions_panel
 from ordering.admin.search import customers_matching
 from ordering.admin.timeline import timeline, who
 from ordering.dashboard.work_list import WorkFilter
+from ordering.engine.references import Reference
 from ordering.models import Attempt, LicenceKey, Order, OrderCopy, OrderLine, Trigger
 from ordering.models.keys import masked
 from ordering.models.orders import NUMBER_PREFIX
@@ -59,6 +60,7 @@ _ON_THE_ORDER = (
     repeats.Copy,
     repeats.MakeManual,
     actions.RecordChargeback,
+    put_off.RuleTokensBad,
     actions.CancelOrder,
 )
 _ON_AN_ATTEMPT = (actions.CheckNow, actions.SettleByHand)
@@ -80,7 +82,9 @@ class OrderAdmin(OverviewAdmin):
     def matching(self, request: HttpRequest, term: str) -> Q:
         subscriptions = Subscription.objects.filter(Q(public_id=term) | Q(reference=term)).values_list("pk", flat=True)
         number = _NUMBER.fullmatch(term)
-        # An attempt's reference, as gateways show it, is the order's id and a number.
+        # An attempt's reference, as gateways show it, names its subscription and period, or else its order.
+        if (sent := Reference.read(term.partition("/")[0])) and sent.period:
+            return Q(subscription__public_id=sent.owner, installment__period=sent.period)
         own = Q(public_id=term.partition("-")[0]) | Q(reference=term) | Q(remote_id=term) | Q(remote_number=term)
         theirs = Q(subscription__in=list(subscriptions)) | Q(customer__in=customers_matching(request, term))
         return own | theirs | (Q(pk=number[1]) if number else Q())
@@ -116,8 +120,11 @@ def _standing(order: Order, last: Attempt | None, rules: Rulebook) -> str:
         return f"{order.get_status_display()} on {rules.show_date(order.closed_at)}."
     if order.placed_at:
         return f"Placed on {rules.show_date(order.placed_at)}: {total}, {'paid' if order.paid_at else 'not paid yet'}."
+    again = f" It is tried again on {rules.show_moment(order.retry_at)}." if order.retry_at else ""
+    if order.put_off_at:
+        return f"Put off since {rules.show_moment(order.put_off_at)}. {order.get_put_off_for_display()}.{again}"
     if last and last.status == Attempt.Status.FAILED:
-        return f"Not placed: the last attempt failed ({last.get_cause_display().lower()})."
+        return f"Not placed: the last attempt failed ({last.get_cause_display().lower()}).{again}"
     if order.kind == Order.Kind.CHECKOUT:
         return "It waits for your storefront to complete the checkout."
     return f"{total} is still to be paid." if order.is_promised else "It waits to be placed."

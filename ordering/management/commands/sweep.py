@@ -44,9 +44,7 @@ class Command(BaseCommand):
             "seconds": round(time.monotonic() - started, 3),
         }
         if store.is_on_hold:
-            self.stderr.write(
-                f"Nothing was done: this database was at {store.site_url}. Confirm the move in the admin."
-            )
+            self.stderr.write("Nothing was done: this database was restored or moved. Run confirm_restore.")
         elif not store.automatic_ordering:
             self.stderr.write("Automatic ordering is off, so nothing was ordered.")
         summary = "{ordered} ordered, {failed} failed, {unresolved} unresolved, in {seconds:.1f} s.".format(**result)

@@ -1,0 +1,65 @@
+"""Taking a restored or moved store off hold."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.conf import settings
+from django.db import transaction
+
+from notifications.common.errors import Refused
+from ordering.engine.gaps import connectors_in_use, last_alive_at, mark_alive, open_gaps
+from ordering.models import BulkJob, Finding, Gap
+from ordering.services.restores.catching_up import Inquiry, tell_staff
+from ordering.services.restores.searching import remote_gateways
+from payments.outcomes import Outcome
+from subscriptions.models import StoreConfiguration
+from subscriptions.services.configuration import confirm_move
+
+TRIES = 3
+CANNOT_BE_KNOWN = (
+    "What cannot be known: cancellations, pauses, new cards, new subscriptions and other edits made since then, and "
+    "refunds and disputes of earlier payments. Customers who cancelled since then are active here."
+)
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    since: datetime
+    findings: list[Finding]
+    unanswered: list[Gap]  # While there is any, the hold stays.
+
+
+def confirm_restore(*, without: Collection[str] = (), actor: str, now: datetime) -> Confirmation:
+    """Not for use inside a transaction. If one named in `without` does not answer, its periods are left to staff."""
+    store, since = StoreConfiguration.load(), last_alive_at()
+    if not store.is_on_hold:
+        raise Refused("This store is not on hold, so there is no restore to confirm.")
+    if unknown := set(without) - {
+        *settings.PAYMENT_GATEWAYS,
+        *settings.STORES,
+        *(name for _, name in connectors_in_use()),
+    }:
+        raise Refused(f"No gateway or store is named “{min(unknown)}”.", field="without")
+    # A customer may have paid with the first card on a gateway since the backup.
+    open_gaps(connectors_in_use() | {(gateway.role, gateway.name) for gateway in remote_gateways()}, since=since)
+    findings = []
+    for gap in Gap.objects.filter(closed_at=None).order_by("role", "name"):
+        inquiry = Inquiry(gap, store, now, is_thorough=True)
+        # A store that has to read through its orders stops after a while, and goes on from there when asked again.
+        for _ in range(TRIES):
+            inquiry.run()
+            if not Gap.objects.filter(pk=gap.pk, closed_at=None, outcome=Outcome.UNKNOWN).exists():
+                break
+        if gap.name in without and Gap.objects.filter(pk=gap.pk, closed_at=None).exists():
+            inquiry.give_up()
+        findings += inquiry.findings
+    tell_staff(findings, now)
+    unanswered = list(Gap.objects.filter(closed_at=None).order_by("role", "name"))
+    if not unanswered:
+        with transaction.atomic():
+            # The other copy may have carried these out since the backup.
+            BulkJob.objects.filter(finished_at=None).update(finished_at=now, stopped_by=actor)
+            mark_alive(now)
+            confirm_move(actor=actor, now=now)
+    return Confirmation(since, findings, unanswered)
