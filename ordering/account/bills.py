@@ -76,7 +76,7 @@ def badge_of(order: Order) -> tuple[str, str]:
     if order.status == Order.Status.LAPSED:
         return _("Lapsed"), "quiet"
     if order.charge and order.charge.charged_back_at:
-        return _("Charged back"), "quiet"
+        return _("Charged back") if order.charge.is_fully_charged_back else _("Partly charged back"), "quiet"
     if order.charge and order.charge.refunded:
         return _("Refunded") if order.charge.is_fully_refunded else _("Partly refunded"), "quiet"
     if order.status == Order.Status.CANCELLED:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from django.db.models import Exists, F, OuterRef, Q, Sum
-from django.db.models.functions import Coalesce
+from django.db.models.functions import Coalesce, Least
 
 from ordering.models import Order
 from payments import money
 from payments.gateways import WIRE
-from payments.models import Charge, Refund
+from payments.models import Charge, Dispute, Refund
 from subscriptions.models import Installment
 
 LONGEST_HOLD = timedelta(days=1)
@@ -30,7 +30,7 @@ def breaches_in_books(now: datetime) -> Iterator[str]:
 
     has_order = Exists(Order.objects.filter(charge=OuterRef("pk"), paid_at__isnull=False))
     under_way = Q(attempt__isnull=False, attempt__finished_at=None)
-    kept = Charge.objects.filter(status=Charge.Status.CAPTURED, refunded__lt=F("amount"), charged_back_at=None)
+    kept = Charge.objects.filter(status=Charge.Status.CAPTURED, refunded__lt=F("amount") - F("charged_back"))
     for charge in kept.filter(~has_order).exclude(under_way).iterator():
         yield f"{name_of(charge)} was captured and not refunded, but pays for no order."
 
@@ -46,6 +46,11 @@ def breaches_in_books(now: datetime) -> Iterator[str]:
     done = Coalesce(Sum("refunds__amount", filter=Q(refunds__status=Refund.Status.DONE)), money.ZERO)
     for charge in touched.annotate(done=done).exclude(done=F("refunded")).iterator():
         yield f"{name_of(charge)} has refunds that do not add up to its refunded amount."
+
+    disputed = Charge.objects.filter(Q(charged_back_at__isnull=False) | Q(pk__in=Dispute.objects.values("charge")))
+    lost = Least(Coalesce(Sum(F("disputes__amount") - F("disputes__amount_won")), money.ZERO), "amount")
+    for charge in disputed.annotate(lost=lost).exclude(lost=F("charged_back")).iterator():
+        yield f"{name_of(charge)} has disputes that do not add up to its amount charged back."
 
     fulfilled = Installment.objects.filter(status=Installment.Status.FULFILLED, order__placed_at=None)
     for installment in fulfilled.select_related("subscription").iterator():

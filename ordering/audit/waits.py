@@ -27,10 +27,9 @@ def silent_waits() -> Iterator[str]:
     for order in put_off.filter(retry_at=None).iterator():
         yield f"An attempt on order {order} was asked for and put off, and no other is scheduled."
 
-    # One that was made at the gateway is not ours to send, and ends by its webhook.
-    waiting = Refund.objects.filter(status=Refund.Status.PENDING, check_at=None, remote_id="")
+    waiting = Refund.objects.filter(status=Refund.Status.PENDING, check_at=None)
     for refund in waiting.select_related("charge").iterator():
-        yield f"{refund} for {refund.charge.reference} is not done, and nothing will send it."
+        yield f"{refund} for {refund.charge.reference} is not done, and nothing will check on it."
 
     for key in LicenceKey.objects.filter(delivered_at=None, due_at=None, value="").select_related("order").iterator():
         yield f"Order {key.order} is owed a licence key, and no delivery is scheduled."

@@ -15,6 +15,8 @@ from notifications import models as outbox
 from ordering.dashboard.figures import DAYS, RUNNING
 from ordering.engine.putting_off import BEING_PUT_OFF
 from ordering.models import Attempt, Finding, LicenceKey, Order, PoolKey
+from ordering.services.reversals import has_overdue_refund
+from ordering.services.won_disputes import awaits_resuming
 from subscriptions.admin.shared import list_url
 from subscriptions.models import Installment, Product, Status, Subscription
 from subscriptions.rulebook import Rulebook
@@ -65,6 +67,8 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
          Subscription, Q(status=Status.FAILED) & _MISSED, True),
         ("keys", "Undelivered licence keys", "These orders are paid, and still have no key.",
          Order, Q(pk__in=keyless.values("order")), True),
+        ("refunds", "Refunds not confirmed", "The gateway has not said that the money went back.",
+         Order, has_overdue_refund(now=now), True),
         ("failed", "Failed subscriptions", "No attempt is left. Retry, reschedule or cancel.",
          Subscription, Q(status=Status.FAILED) & ~_MISSED, True),
         ("unpayable", "Subscriptions that cannot be charged",
@@ -73,6 +77,8 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
          Subscription, on_test_cards(), True),
         ("withheld", "Withheld licences", "The last payment failed. They renew once paid.",
          Subscription, Q(status=Status.WITHHELD)),
+        ("disputes_won", "Disputes won", "The money is back. Resume each subscription, or leave it cancelled.",
+         Subscription, awaits_resuming(since=lately)),
         ("by_hand", "Orders to place by hand", "Drafts, and failures that the policy does not retry.",
          Order, Q(status__in=(Order.Status.DRAFT, Order.Status.PENDING)) & _LEFT_TO_STAFF),
         ("adopted", "Orders adopted after a restore", "Check that each one was shipped, and only once.",

@@ -11,7 +11,7 @@ from django.db.models import Q
 from notifications.common.text import storable
 from ordering.engine.gaps import distrust_empty_lists
 from ordering.engine.holdups import AWAITS_RULING
-from ordering.engine.jobs import Job
+from ordering.engine.jobs import Job, Mode
 from ordering.models import Order, Stage
 from payments.calls import DEFAULT_BACK_OFF
 from payments.outcomes import Answer, Cause, Outcome
@@ -49,6 +49,8 @@ def blame_the_key(answered: Sequence[tuple[Job, Answer]]) -> list[tuple[Job, Ans
     def judged(job: Job, answer: Answer) -> Answer:
         if not answer.unknown_token or job.attempt.stage != Stage.PAY or answer.outcome is Outcome.UNKNOWN:
             return answer
+        if job.mode is not Mode.SEND:
+            return replace(answer, outcome=Outcome.MISCONFIGURED)  # The right account may hold what was sent before.
         if job.order.put_off_for == PutOff.BAD_TOKEN:
             return replace(answer, outcome=Outcome.FAILED, cause=Cause.CARD_ERROR)
         return replace(answer, outcome=Outcome.MISCONFIGURED) if job.charge.gateway in suspect else answer

@@ -24,6 +24,7 @@ from ordering.services.restores.catching_up import catch_up
 from ordering.services.retries import owed_retries, start_owed_retries
 from ordering.services.store_reports import apply_store_reports
 from payments.models import Refund
+from payments.services.errands import run_errands
 from payments.services.notices import apply_waiting_reversals
 from payments.services.refunds import send_due_refunds
 from subscriptions.models import Kind, StoreConfiguration, Subscription
@@ -82,8 +83,9 @@ class Sweep:
             "upkeep",
             lambda _: self._on_locked_batch(due_for_upkeep(self.clock()), _keep_up) is not None,
             lambda _: apply_store_reports(now=self.clock()),
-            lambda _: send_due_refunds(now=self.clock()),
             lambda _: apply_waiting_reversals(now=self.clock()),
+            lambda _: send_due_refunds(now=self.clock()),
+            lambda _: run_errands(now=self.clock()),
         )
 
     def _run(self, name: str, *steps: Callable[[StoreConfiguration], object]) -> None:

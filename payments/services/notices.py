@@ -142,7 +142,7 @@ def _note_method(gateway: str, notice: MethodNotice, now: datetime) -> None:
     saved, actor = notice.method, _actor(gateway)
     if not notice.removed and (setup := _find_setup(gateway, notice.setup_key)):
         setups.keep_card(setup, saved, actor=actor, now=now)
-    for method in PaymentMethod.objects.filter(gateway=gateway, token=saved.token).exclude(token=""):
+    for method in PaymentMethod.objects.filter(gateway=gateway, token=saved.token).exclude(token="").order_by("pk"):
         is_overtaken = saved.expires_on and method.expires_on and saved.expires_on < method.expires_on
         if notice.removed:
             methods.remove_method(method, actor=actor, now=now)

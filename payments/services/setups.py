@@ -31,7 +31,7 @@ def begin_setup(
     """The answer says where to send the customer. They come back to `return_url` with `setup=` added to it."""
     refuse_on_hold()
     key = uuid.uuid4()
-    known = wallet.methods.filter(gateway=gateway).exclude(gateway_customer="").order_by("pk").last()
+    known = wallet.methods.filter(gateway=gateway, is_reusable=True).exclude(gateway_customer="").order_by("pk").last()
     setup = wallet.setups.create(
         key=key,
         gateway=gateway,

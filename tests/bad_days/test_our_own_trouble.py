@@ -243,3 +243,17 @@ def test_order_now_charges_no_more_than_the_page_showed(fake, shop, timeline, cl
     assert taken(fake) == ["45.10"] * agrees
     timeline.run_until("2027-07-13")
     assert (taken(fake), next_date(subscription)) == (["45.10"], "2027-08-12")
+
+
+@on(*REMOTE)
+def test_a_wrong_key_says_nothing_of_a_charge_whose_reply_was_lost(fake, timeline):
+    subscription = subscribe(fake)
+    fake.fail_next("lose_reply")
+    timeline.sweep(DUE)
+    fake.is_other_account = True
+    timeline.run_until("2027-07-14")
+    assert failures(subscription) == []
+
+    fake.is_other_account = False
+    timeline.run_until("2027-07-16")
+    assert (taken(fake), next_date(subscription)) == (["30.00"], "2027-08-12")
