@@ -20,7 +20,7 @@ from tests.proofs.story import QUANTITY, Story
 
 
 def order_id_of(payment):
-    return payment.sent["reference"].rpartition("-")[0]
+    return Order.objects.get(attempts__charge__key=payment.sent["key"]).public_id
 
 
 class JudgedStory(Story):
