@@ -13,6 +13,8 @@ def test_a_slip_refunds_nothing(api, tea):
     for query, body, options, status, field in [
         ("?amount=1.00", None, {}, 400, "amount"),
         ("?amout=1.00", None, {}, 400, "amout"),
+        ("?Amount[value]=1.00", None, {}, 400, "Amount[value]"),
+        ("?refund_amount=1.00", None, {}, 400, "refund_amount"),
         ("?amount=", {"reason": "Broken"}, {}, 400, "amount"),
         ("", {"Amount": "1.00"}, {}, 400, "Amount"),
         ("", {"amount": None}, {}, 400, "amount"),
@@ -22,17 +24,18 @@ def test_a_slip_refunds_nothing(api, tea):
     ]:
         assert api.error(status, "POST", path + query, body, **options)["field"] == field
     assert not Refund.objects.exists()
-    assert api.post(f"{path}?format=json", {"amount": "1.00"})["amount"] == "1.00"
+    assert api.post(f"{path}?format=json&_=1700&trace_id=a1&utm_source=desk", {"amount": "1.00"})["amount"] == "1.00"
 
 
-def test_every_kind_of_write_refuses_a_query(api, tea):
+def test_every_kind_of_write_refuses_its_fields_in_the_query(api, tea):
     order = api.post("orders/", checkout())
     method = f"payment-methods/{order['payment_method']}/"
     for verb, path, field in [
         ("POST", f"orders/{order['id']}/cancel/", "refund"),
         ("PATCH", "store/", "name"),
         ("PUT", f"products/{tea.public_id}/stock/", "quantity"),
-        ("DELETE", method, "customer"),
+        ("POST", f"orders/{order['id']}/mark-paid/", "payment_id"),
+        ("POST", f"subscriptions/{order['subscriptions'][0]['id']}/cancel/", "send_email"),
     ]:
         assert api.error(400, verb, f"{path}?{field}=0")["field"] == field
     assert api.error(400, "DELETE", method, {"dry_run": True})["field"] == "dry_run"

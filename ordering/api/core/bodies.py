@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Collection
+from difflib import get_close_matches
 from typing import Any, NoReturn
 
 from django.http import HttpRequest, UnreadablePostError
@@ -11,6 +13,7 @@ from subscriptions.services.checks import MOST_ITEMS
 
 LARGEST_BODY = 1_000_000
 DEEPEST = 10
+_ALIKE = 0.8
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _TOO_DEEP = f"The JSON is nested more than {DEEPEST} levels deep."
 
@@ -38,11 +41,12 @@ def read_body(request: HttpRequest) -> dict[str, Any]:
     return body
 
 
-def refuse_query(request: HttpRequest) -> None:
+def refuse_fields_in_query(request: HttpRequest, fields: Collection[str]) -> None:
     """A write reads only its body. A field in the query, even misspelt, would leave a refund for the full amount."""
     for name in request.GET:
-        if name != "format":
-            raise invalid("A write takes nothing in the query. Give its fields in the JSON body.", name or None)
+        spelling = re.split(r"[.\[]", name)[0].casefold()
+        if "amount" in spelling or get_close_matches(spelling, fields, cutoff=_ALIKE):
+            raise invalid("A write reads nothing from the query. Give this field in the JSON body.", name)
 
 
 def check_value(value: object, path: str = "", depth: int = 0) -> None:

@@ -11,13 +11,12 @@ from rest_framework import mixins, serializers
 from rest_framework.decorators import action
 from rest_framework.fields import empty
 from rest_framework.generics import GenericAPIView
-from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.viewsets import ViewSetMixin
 
 from ordering.api.core.access import KeyAllowsMethod, KeyAuthentication, KeyRateLimit, key_of
-from ordering.api.core.bodies import check_value, read_body, refuse_query
+from ordering.api.core.bodies import check_value, read_body, refuse_fields_in_query
 from ordering.api.core.fields import Input
 from ordering.api.core.idempotency import run_once
 from ordering.api.core.lists import NewestFirst, StrictFilters
@@ -40,8 +39,6 @@ class Endpoint(GenericAPIView[Any]):
             check_value(name)
             for value in values:
                 check_value(value, name)
-        if request.method not in SAFE_METHODS:
-            refuse_query(request._request)
         self.now, self.body = timezone.now(), read_body(request._request)
         self.by: dict[str, Any] = {"actor": key_of(request).actor, "now": self.now}
         if request.method == "DELETE" and hasattr(self, "delete"):
@@ -56,6 +53,7 @@ class Endpoint(GenericAPIView[Any]):
     def read(self, shape: Shape = Input) -> Any:
         """The request's body, checked. A PATCH may leave out any field, but not part of one."""
         serializer = shape(data=self.body)
+        refuse_fields_in_query(self.request._request, list(serializer.fields))
         if self.request.method == "PATCH":
             for field in serializer.fields.values():
                 field.required, field.default = False, empty
