@@ -120,9 +120,7 @@ def _earlier_order(checkout: Checkout) -> Order | None:
                 raise Refused("Another customer's order has this reference.", field="reference")
             if order:
                 return order
-    # Two markets' storefronts may use one number, but not for one shopper.
-    same_sale = Order.objects.filter(reference=checkout.reference, email=email)
-    return same_sale.exclude(reference="").first() if checkout.reference else None
+    return None
 
 
 def _repeat(work: Work, order: Order, checkout: Checkout) -> Order:

@@ -39,8 +39,6 @@ def is_another_payment(order: Order, payment_id: str) -> bool:
 def _differences(order: Order, checkout: "Checkout") -> Iterator[str]:
     if (checkout.currency or checkout.market.currency) != order.currency:
         yield "currency"
-    elif checkout.market != order.market:
-        yield "market"
     if is_another_payment(order, checkout.payment_id):
         yield "payment_id"
     if not _is_same_method(order.payment_method, checkout):

@@ -26,9 +26,8 @@ SALE = {"reference": "7", "payment_id": "ch_1", "lines": [TEA, MUG]}
     ],
 )
 def test_another_sale_under_one_reference_is_a_conflict(api, tea, change, field):
-    market_for("EUR")
-    api.post("orders/", checkout(**SALE))
-    error = api.error(409, "POST", "orders/", checkout(**SALE | change))
+    market = api.post("orders/", checkout(**SALE))["market"]
+    error = api.error(409, "POST", "orders/", checkout(**SALE | change, market=market))
     assert (error["code"], error["field"]) == ("conflict", field)
     assert (Order.objects.get().charge.remote_id, PaymentMethod.objects.get().token) == ("ch_1", "tok_ok")
 
@@ -45,10 +44,10 @@ def test_a_true_repeat_stays_one_though_the_catalogue_has_changed(api, tea):
     assert api.post("orders/", checkout(**SALE | {"lines": [MUG, TEA], "total": "13.00"}), status=(200,)) == first
 
 
-def test_two_markets_may_use_one_reference_for_two_shoppers(api, tea):
+def test_two_markets_may_use_one_reference_even_for_one_shopper(api, tea):
     market_for("EUR")
-    api.post("orders/", checkout(reference="7"))
-    other = checkout(reference="7", currency="EUR", customer={"email": "other@example.com"}, lines=[MUG])
+    api.post("orders/", checkout(reference="7", payment_id="ch_1"))
+    other = checkout(reference="7", payment_id="ch_2", currency="EUR", lines=[MUG])
     api.post("orders/", other, status=(201,))
 
 
