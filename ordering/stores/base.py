@@ -12,12 +12,14 @@ from decimal import Decimal
 from typing import Any, ClassVar
 
 from payments.connectors import BadWebhookError, Connector, WebhookRequest
+from payments.gateways import SANDBOX
 from payments.gateways.base import SavedMethod
 from payments.money import ZERO
 from payments.outcomes import Answer, Outcome
 
 # In a quote's `state`: it found an order that was placed under the reference before.
 ALREADY_PLACED = "already_placed"
+SANDBOX_WARNING = "DO NOT SHIP: this is a test order from Standing Order's sandbox. No money was taken."
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -71,6 +73,11 @@ class OrderRequest:
     payment_id: str = ""
     remote_id: str = ""  # The store's id for the order, once known.
     placing_sent: bool = True  # False if no order that stands under the reference can be this attempt's.
+
+    @property
+    def is_sandbox(self) -> bool:
+        """The order must then show `SANDBOX_WARNING` to whoever would ship it."""
+        return self.gateway == SANDBOX
 
     @property
     def was_already_placed(self) -> bool:

@@ -45,7 +45,9 @@ def quoted(store, request=None):
     request = request or order_request()
     quote = store.quote(request)
     assert quote.outcome is Outcome.DONE, quote
-    return replace(request, total=quote.total, quote=quote.state, gateway="stripe", payment_id="pi_123")
+    return replace(
+        request, total=quote.total, quote=quote.state, gateway=request.gateway or "stripe", payment_id="pi_123"
+    )
 
 
 def placed(store, request=None):

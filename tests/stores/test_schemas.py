@@ -47,6 +47,7 @@ def every_kind_of_request(fake, store):
         order_request(adjustments=(Adjustment(name="Wrapping", amount=Decimal(1)),), shipping_address=address),
         order_request(line("GUIDE", 1, "8.00", requires_shipping=False), email="guest@example.com"),
         order_request(line(price="20.00"), paid=False),
+        order_request(gateway="sandbox"),
     ):
         request = placed(store, request)
         store.find(replace(request, quote={}, remote_id="", email="new@example.com"))

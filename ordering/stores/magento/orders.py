@@ -31,6 +31,10 @@ def bears_reference(order: Order, request: OrderRequest) -> bool:
     return short_reference(request.reference) in _references(order)
 
 
+def comments_on(order: Order) -> list[str]:
+    return [entry.get("comment") or "" for entry in order.get("status_histories") or ()]
+
+
 def is_from_our_cart(order: Order, request: OrderRequest) -> bool:
     return int(order.get("quote_id") or 0) == request.quote.get("cart_id")
 
@@ -82,7 +86,6 @@ def _listed(order: Order) -> ListedOrder:
 
 
 def _references(order: Order) -> set[str]:
-    comments = (entry.get("comment") or "" for entry in order.get("status_histories") or ())
-    noted = (match[1] for comment in comments if (match := _NOTED.match(comment)))
+    noted = (match[1] for comment in comments_on(order) if (match := _NOTED.match(comment)))
     given = (order.get("ext_order_id"), (order.get("payment") or {}).get("po_number"), *noted)
     return {short_reference(text) for text in given if text and text.startswith("ord_")}

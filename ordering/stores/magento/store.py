@@ -6,11 +6,19 @@ from typing import Any
 from django.conf import settings
 
 from ordering.stores import remote
-from ordering.stores.base import ListingPage, NoticePage, OrderRequest, Placement, Quote
+from ordering.stores.base import SANDBOX_WARNING, ListingPage, NoticePage, OrderRequest, Placement, Quote
 from ordering.stores.checkouts import read_each
 from ordering.stores.magento import catalogue, notices, quoting
 from ordering.stores.magento.client import LABEL, TIME_FORMAT, Client
-from ordering.stores.magento.orders import NOTE, Order, Orders, bears_reference, is_from_our_cart, short_reference
+from ordering.stores.magento.orders import (
+    NOTE,
+    Order,
+    Orders,
+    bears_reference,
+    comments_on,
+    is_from_our_cart,
+    short_reference,
+)
 from ordering.stores.magento.records import written_number
 from ordering.stores.remote import HttpStore, Stop, answers, failed, order_may_exist, shaped
 from payments.outcomes import Answer, Cause, Outcome
@@ -115,7 +123,10 @@ class MagentoStore(HttpStore):
         placement = _placement(order)
         try:
             if not bears_reference(order, request):
-                self._note_reference(order, request)
+                # A cart drops the purchase order number, unless its payment method is `purchaseorder`.
+                self._comment(order, NOTE.format(request.reference))
+            if request.is_sandbox and SANDBOX_WARNING not in comments_on(order):
+                self._comment(order, SANDBOX_WARNING)
             # An order with another total is about to be cancelled, which an invoice would only get in the way of.
             if request.paid and placement.total == request.total and not _is_invoiced(order):
                 self._invoice(order, request)
@@ -126,10 +137,9 @@ class MagentoStore(HttpStore):
             return Placement(outcome=Outcome.FAILED, cause=Cause.PLATFORM_ERROR, message=stop.answer.message)
         return placement
 
-    def _note_reference(self, order: Order, request: OrderRequest) -> None:
-        """A cart drops the purchase order number, unless its payment method is `purchaseorder`."""
+    def _comment(self, order: Order, text: str) -> None:
         entry = {
-            "comment": NOTE.format(request.reference),
+            "comment": text,
             "parent_id": order["entity_id"],
             "status": order["status"],  # The order takes its status from the comment.
             "is_customer_notified": 0,

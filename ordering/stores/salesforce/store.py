@@ -8,7 +8,7 @@ from typing import Any
 from django.conf import settings
 
 from ordering.stores import remote
-from ordering.stores.base import ListingPage, NoticePage, OrderRequest, Placement, Quote
+from ordering.stores.base import SANDBOX_WARNING, ListingPage, NoticePage, OrderRequest, Placement, Quote
 from ordering.stores.checkouts import read_each
 from ordering.stores.remote import HttpStore, Stop, answers, order_may_exist
 from ordering.stores.salesforce import catalogue, notices, quoting
@@ -125,8 +125,10 @@ class SalesforceStore(HttpStore):
         return placement
 
     def _release(self, order: Mapping[str, Any], request: OrderRequest) -> None:
-        """Let the merchant's export to their warehouse pick it up."""
-        if order.get("exportStatus", "not_exported") == "not_exported":
+        """Let the merchant's export to their warehouse pick it up. A sandbox order is marked and kept back."""
+        if request.is_sandbox:
+            self._set(request, "external-status", SANDBOX_WARNING)
+        elif order.get("exportStatus", "not_exported") == "not_exported":
             self._set(request, "export-status", "ready")
 
     def _order(self, request: OrderRequest) -> Mapping[str, Any] | None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
-from ordering.stores.base import OrderRequest, PostalAddress
+from ordering.stores.base import SANDBOX_WARNING, OrderRequest, PostalAddress
 from ordering.stores.checkouts import options_to_send
 from ordering.stores.pricing import net_adjustment
 from ordering.stores.remote import split_name, without_blanks
@@ -91,6 +91,9 @@ def order(request: OrderRequest) -> dict[str, Any]:
         "tags": ["standing-order"],
         **addresses(request),
     }
+    if request.is_sandbox:
+        fields["tags"].append("sandbox-do-not-ship")
+        fields["note"] = SANDBOX_WARNING
     adjustment = net_adjustment(request)
     if adjustment.amount > 0:
         lines.append({**_surcharge(adjustment.name), "priceSet": bag(adjustment.amount)})

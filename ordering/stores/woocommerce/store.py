@@ -7,7 +7,7 @@ from typing import Any
 from django.conf import settings
 
 from ordering.stores import remote
-from ordering.stores.base import ListingPage, OrderRequest, Placement, Quote, StoreNotice
+from ordering.stores.base import SANDBOX_WARNING, ListingPage, OrderRequest, Placement, Quote, StoreNotice
 from ordering.stores.checkouts import check_signature, read_body
 from ordering.stores.remote import HttpStore, Stop, answers, order_may_exist
 from ordering.stores.woocommerce import catalogue, notices, quoting
@@ -83,6 +83,9 @@ class WooCommerceStore(HttpStore):
             catalogue.check_stock(self.client, request)
             # Only now is it put in the customer's account, where they could have paid it themselves.
             changes = {"customer_id": request.quote["customer_id"], **_payment(request)}
+            if request.is_sandbox:
+                # Unlike an order note, it is saved with the payment, and shows beside the shipping address.
+                changes["customer_note"] = SANDBOX_WARNING
             # `set_paid` does nothing to an order of no value.
             status = {"set_paid": True} if request.total else {"status": "processing"}
             try:

@@ -54,7 +54,9 @@ class FakeSalesforce(FakeStore):
             Seen(
                 number,
                 order["orderTotal"],
-                order["paymentStatus"] == "paid" and order["exportStatus"] in ("ready", "exported"),
+                order["paymentStatus"] == "paid"
+                # Either it goes to the warehouse, or it says why not.
+                and (order["exportStatus"] in ("ready", "exported") or "externalStatus" in order),
                 {
                     item["productId"]: item["quantity"]
                     for item in order["productItems"]
@@ -198,7 +200,7 @@ class FakeSalesforce(FakeStore):
     def get_order(self, request, number):
         return self.orders.get(number) or error(404, "order-not-found")
 
-    @route("PUT", f"{ORDERS}/([^/]+)/(status|payment-status|export-status)")
+    @route("PUT", f"{ORDERS}/([^/]+)/(status|payment-status|export-status|external-status)")
     def set_status(self, request, number, field):
         self.orders[number] |= {field.replace("-s", "S"): request.json["status"], "lastModified": stamp()}
         return Reply(204)
