@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 from notifications.common.errors import Refused
 from ordering.account.summaries import Summary, refusal_of, summarise_all
 from ordering.account.visit import Visit, behind
-from ordering.models import Attempt, Order, OrderLine, Stage, Trigger
+from ordering.models import Attempt, Order, OrderLine, Stage
 from ordering.models.attempts import TOTAL_CHANGED
 from ordering.services.attempts import check_can_pay
 from payments import money
@@ -107,7 +107,7 @@ def tell_outcome(visit: Visit, attempt: Attempt) -> None:
     elif attempt.code == TOTAL_CHANGED:
         total = {"total": visit.rules.show_money(attempt.order.total, attempt.order.currency)}
         visit.warn(_("With shipping and tax it comes to %(total)s. Nothing was charged: pay now if you agree.") % total)
-    elif attempt.status == Attempt.Status.DEFERRED and attempt.trigger == Trigger.PAY_LINK:
+    elif attempt.status == Attempt.Status.DEFERRED and attempt.needs_the_customer:
         visit.warn(
             _("Order %(number)s cannot be placed just now. Nothing was charged. Please try again later.") % order
         )

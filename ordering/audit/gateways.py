@@ -13,6 +13,7 @@ from ordering.services.restores.searching import (
     remote_gateways,
     trace_by_reference,
     unknown_charges,
+    was_given_back,
 )
 from payments import money
 from payments.calls import Call, make_calls
@@ -60,7 +61,7 @@ def strays_at_gateways(since: datetime | None, now: datetime) -> Iterator[str]:
         except Unanswered as silence:
             yield f"The {gateway.name} gateway's list of charges could not be read. {silence}"
             continue
-        for found in trace_by_reference(gateway, [each for each in unknown if not _was_given_back(each.answer)]):
+        for found in trace_by_reference(gateway, [each for each in unknown if not was_given_back(each)]):
             assert found.charge
             answer = found.charge.answer
             note_unadopted(found, "The audit found it.", holds=is_still_owed(found.lead), now=now)
@@ -69,10 +70,6 @@ def strays_at_gateways(since: datetime | None, now: datetime) -> Iterator[str]:
                     f"The {gateway.name} gateway has the {answer.outcome} charge {answer.remote_id} with our reference "
                     f"{found.lead.reference}, which this database does not know."
                 )
-
-
-def _was_given_back(answer: ChargeAnswer) -> bool:
-    return bool(answer.amount and answer.refunded and answer.refunded >= answer.amount)
 
 
 def _look_up(charges: list[Charge]) -> Iterator[tuple[Charge, Answer]]:

@@ -1,15 +1,19 @@
 """What every page of the admin must say while it is so."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from django.conf import settings
 from django.urls import reverse
 from django.utils.timesince import timesince
 
+from ordering.engine.gaps import unanswered_gaps
 from ordering.heartbeats import ORDERS, SWEEPS, Stopped, stopped_jobs
+from payments.outcomes import Outcome
 from subscriptions.admin.shared import page_url
 from subscriptions.models import StoreConfiguration
+
+LONGEST_DOUBT = timedelta(hours=1)
 
 
 class Banner(NamedTuple):
@@ -35,6 +39,9 @@ def _stoppages(store: StoreConfiguration, stopped: list[Stopped], now: datetime)
     if store.is_on_hold:
         detail = "Its database was restored or moved, so it charges, orders and sends nothing."
         found.append(Banner("danger", "This store is on hold.", detail, "Confirm the restore", reverse("admin:move")))
+    elif gap := unanswered_gaps().filter(outcome=Outcome.UNKNOWN, started_at__lte=now - LONGEST_DOUBT).first():
+        detail = f"Its orders wait until it says what it did while the sweeps were stopped. {gap.problem}"
+        found.append(Banner("danger", f"No answer from {gap.name}.", detail, "Go on without it", reverse("admin:move")))
     sweeps = [each for each in stopped if each.job in SWEEPS and not each.is_switched_off]
     if len(sweeps) == len(SWEEPS):
         last = max(filter(None, (each.last_ran_at for each in sweeps)), default=None)

@@ -7,9 +7,9 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from ordering.engine.gaps import last_alive_at
-from ordering.models import Finding, Gap
-from ordering.services.restores.confirming import CANNOT_BE_KNOWN, confirm_restore
+from ordering.engine.gaps import unanswered_gaps
+from ordering.models import Finding
+from ordering.services.restores.confirming import CANNOT_BE_KNOWN, confirm_restore, known_until, needs_confirming
 from subscriptions.admin.shared import Action, Visit, list_url
 from subscriptions.admin.shared.pages import PageAdmin
 from subscriptions.models import StoreConfiguration
@@ -27,7 +27,8 @@ class ConfirmMove(Action[StoreConfiguration]):
     )
 
     def prepare(self) -> None:
-        for name in Gap.objects.filter(closed_at=None).exclude(asked_at=None).values_list("name", flat=True):
+        self.fields["hold_orders"].initial = self.row.is_on_hold
+        for name in unanswered_gaps().values_list("name", flat=True):
             self.fields[f"without_{name}"] = forms.BooleanField(
                 label=f"Go on without {name} if it still does not answer",
                 required=False,
@@ -35,8 +36,9 @@ class ConfirmMove(Action[StoreConfiguration]):
             )
 
     def explain(self) -> str:
+        what = "was restored or moved" if self.row.is_on_hold else "was stopped, or put back from a snapshot"
         return (
-            f"This database was restored or moved, and knows nothing after {self.rules.show_moment(last_alive_at())}. "
+            f"This database {what}, and knows nothing after {self.rules.show_moment(known_until(self.row))}. "
             "Confirming asks each gateway and store what they did since then, and adopts those payments and orders, "
             f"so that nobody pays twice. {CANNOT_BE_KNOWN} If the original is still running, both will charge."
         )
@@ -50,7 +52,7 @@ class ConfirmMove(Action[StoreConfiguration]):
         adopted = sum(finding.kind == Finding.Kind.ADOPTED for finding in result.findings)
         if result.unanswered:
             problems = " ".join(f"{gap.name}: {gap.problem}" for gap in result.unanswered)
-            self.tell(f"The store stays on hold. {problems} {adopted} order(s) were adopted.", messages.ERROR)
+            self.tell(f"{result.what_waits} {problems} {adopted} order(s) were adopted.", messages.ERROR)
             return redirect("admin:move")
         self.succeed(f"The hold is lifted, and {adopted} order(s) were adopted. {CANNOT_BE_KNOWN}")
         return redirect(list_url(Finding) if Finding.objects.filter(ruled_at=None).exists() else "admin:index")
@@ -61,7 +63,7 @@ def move_page(request: HttpRequest) -> HttpResponse:
     store = visit.rules.store
     if not visit.may(ConfirmMove.permission_for(store)):
         raise PermissionDenied
-    if not store.is_on_hold:
+    if not needs_confirming(store):
         messages.info(request, "This store is not on hold, so there is nothing to confirm.")
         return redirect("admin:index")
     return PageAdmin(StoreConfiguration, admin.site).form_page(ConfirmMove(visit, store), back=reverse("admin:index"))

@@ -5,7 +5,6 @@ from ordering.engine import deliveries, licences
 from ordering.engine.closing import close_order, owe_keys, stop_putting_off
 from ordering.engine.jobs import Job
 from ordering.models import Attempt, Order, Trigger
-from ordering.models.attempts import TOTAL_CHANGED
 from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.services.editing import edit_locked
@@ -104,9 +103,9 @@ def _put_off(work: Work, job: Job) -> None:
     attempt, order, subscription = job.attempt, job.order, job.subscription
     _finish(work, job, Attempt.Status.DEFERRED)
     work.news.event("order.deferred", order.about, f"Order {order} was put off. {attempt.detail}", _facts(job))
-    if job.is_called_off or attempt.trigger in (Trigger.PAY_LINK, Trigger.ADOPTED):
+    if job.is_called_off or attempt.trigger == Trigger.ADOPTED:
         return
-    if attempt.code == TOTAL_CHANGED:
+    if attempt.needs_the_customer:
         # Unless the customer now agrees, an order that was hurried waits for its own day.
         if subscription and subscription.next_run_at and job.installment and attempt.trigger == Trigger.ORDER_NOW:
             work.save(job.installment).due_on = work.calendar.day_of(subscription.next_run_at)

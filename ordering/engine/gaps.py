@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from django.conf import settings
 from django.db import transaction
 from django.db.migrations.recorder import MigrationRecorder
-from django.db.models import Max, Min, Q
+from django.db.models import Max, Min, Q, QuerySet
 
 from ordering.models import Gap, Heartbeat
 from payments.gateways import SANDBOX, WIRE
@@ -23,7 +23,7 @@ def last_alive_at() -> datetime:
     if at := Heartbeat.objects.filter(sweep=_ALIVE).values_list("at", flat=True).first():
         return at
     sweeps = Heartbeat.objects.filter(sweep__in=("orders", "renewals", "upkeep"))
-    at = sweeps.aggregate(at=Max("at"))["at"] or MigrationRecorder.Migration.objects.aggregate(at=Min("applied"))["at"]
+    at = sweeps.aggregate(at=Max("at"))["at"] or _installed_at()
     Heartbeat.objects.bulk_create([Heartbeat(_ALIVE, at), Heartbeat(_UPGRADED, at)], ignore_conflicts=True)
     return at
 
@@ -66,10 +66,13 @@ def distrust_empty_lists(gateway: str) -> None:
     if paid_at := _last_payment_at(gateway):
         closed = closed.filter(closed_at__gt=paid_at)
     if earliest := closed.order_by("started_at").first():
-        closed.filter(pk=earliest.pk, is_doubted=False).update(is_doubted=True)
+        # A row that is locked is being marked by another sweep, whose other locks we must not wait behind.
+        unmarked = closed.filter(pk=earliest.pk, is_doubted=False).select_for_update(skip_locked=True)
+        Gap.objects.filter(pk__in=list(unmarked.values_list("pk", flat=True))).update(is_doubted=True)
 
 
 def gaps_to_ask_about() -> list[Gap]:
+    """Those that are open, and those whose answer is doubted."""
     gaps = []
     for gap in Gap.objects.filter(Q(closed_at=None) | Q(is_doubted=True)).order_by("role", "name", "pk"):
         if gap.closed_at and (paid_at := _last_payment_at(gap.name)) and paid_at >= gap.closed_at:
@@ -86,3 +89,17 @@ def _last_payment_at(gateway: str) -> datetime | None:
 
 def reaches_the_first_release(gap: Gap) -> bool:
     return Heartbeat.objects.filter(sweep=_UPGRADED, at__gte=gap.started_at).exists()
+
+
+def first_release_swept_before(gap: Gap) -> bool:
+    """Not so in a new store, whose first gap starts at its installation."""
+    return reaches_the_first_release(gap) and gap.started_at != _installed_at()
+
+
+def _installed_at() -> datetime:
+    at: datetime = MigrationRecorder.Migration.objects.aggregate(at=Min("applied"))["at"]
+    return at
+
+
+def unanswered_gaps() -> QuerySet[Gap]:
+    return Gap.objects.filter(closed_at=None).exclude(asked_at=None).order_by("role", "name")

@@ -44,6 +44,9 @@ def blame_the_key(answered: Sequence[tuple[Job, Answer]]) -> list[tuple[Job, Ans
     for job, answer in answered:
         if job.attempt.stage == Stage.PAY and answer.outcome is not Outcome.THROTTLED:
             heard[job.charge.gateway].append((job, answer))
+    for gateway, answers in heard.items():
+        if any(answer.unknown_token for _, answer in answers):
+            distrust_empty_lists(gateway)
     suspect = {gateway for gateway, answers in heard.items() if _looks_like_a_wrong_key(gateway, answers)}
 
     def judged(job: Job, answer: Answer) -> Answer:
@@ -94,8 +97,6 @@ class Postponer:
         self._told.add((reason, connector))
         if not _is_our_turn(f"put off {reason} {connector}"):
             return
-        if reason == PutOff.TOKENS:
-            distrust_empty_lists(connector)
         if not _is_known(reason, connector):
             self.work.news.alert_staff(_HEADLINES[reason].format(connector), job.order.about, job.attempt.detail)
 

@@ -102,7 +102,7 @@ class Sweep:
         store = StoreConfiguration.load()
         if store.is_on_hold:
             last_alive_at()  # Kept now, before the heartbeats hide when the backup was made.
-        catch_up(now=self.clock(), store=store)
+        catch_up(now=self.clock(), store=store, clock=self.clock)
         return store
 
     def _look_up(self, store: StoreConfiguration) -> bool:

@@ -89,6 +89,12 @@ class Attempt(models.Model):
         return self.trigger in (Trigger.SCHEDULE, Trigger.ORDER_NOW)
 
     @property
+    def needs_the_customer(self) -> bool:
+        """If it is put off, only they can ask again: they were paying in person, or have not seen the real total."""
+        has_only_an_estimate = self.agreed_total is not None and self.order.market.has_outside_store
+        return self.trigger == Trigger.PAY_LINK or self.code == TOTAL_CHANGED or has_only_an_estimate
+
+    @property
     def reference(self) -> str:
         """What gateways and stores know it by."""
         return self.own_reference or f"{self.order.public_id}-{self.number}"

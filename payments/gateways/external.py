@@ -126,12 +126,12 @@ class ExternalGateway(Gateway):
         query = {"since": f"{since.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}", **({"after": cursor} if cursor else {})}
         path = f"/charges?{urlencode(query)}"
         status, reply = self._exchange(path)
-        if status in _NO_SUCH_PATH and reply is None:
+        if status >= HTTPStatus.BAD_REQUEST and reply is None:
             # A proxy's page, or a web framework's for a route that the bridge lacks. Only then does a look-up work.
             if (connection := self.check_connection()).outcome is not Outcome.DONE:
                 raise undecided(connection.message)
             status, reply = self._exchange(path)
-        if status in _NO_SUCH_PATH and not cursor:
+        if status >= HTTPStatus.BAD_REQUEST and not cursor:
             return ChargePage(outcome=Outcome.NOT_FOUND)
         if status >= HTTPStatus.BAD_REQUEST or reply is None or not isinstance(reply["charges"], list):
             raise undecided(f"The gateway's list of charges could not be read (HTTP {status}).")

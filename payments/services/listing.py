@@ -17,9 +17,9 @@ _CLOCK_MARGIN = timedelta(hours=1)
 class Unanswered(Exception):
     """A gateway or store could not say."""
 
-    def __init__(self, answer: Answer) -> None:
+    def __init__(self, answer: Answer, by: str = "") -> None:
         super().__init__(answer.message or f"The answer was “{answer.outcome}”.")
-        self.answer = answer
+        self.answer, self.by = answer, by
 
 
 class HasNoList(Exception):

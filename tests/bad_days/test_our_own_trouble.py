@@ -257,3 +257,18 @@ def test_a_wrong_key_says_nothing_of_a_charge_whose_reply_was_lost(fake, timelin
     fake.is_other_account = False
     timeline.run_until("2027-07-16")
     assert (taken(fake), next_date(subscription)) == (["30.00"], "2027-08-12")
+
+
+@on("external")
+@only_in("woocommerce")
+def test_an_early_order_that_is_put_off_before_its_total_is_known_waits_for_the_customer(fake, shop, timeline, client):
+    subscription = coffee(fake)
+    sign_in(client, subscription.customer)
+    timeline.sweep(timezone.now())
+    shop.fail("throttled")
+
+    answer = submit(client, page("order-now", subscription))
+
+    assert "Please try again later" in read(client, answer.url)
+    timeline.run_until("2027-07-12 05:00")
+    assert taken(fake) == []

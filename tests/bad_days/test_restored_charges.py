@@ -3,6 +3,7 @@
 import uuid
 from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from decimal import Decimal
 
 import pytest
@@ -11,12 +12,15 @@ from django.utils import timezone
 
 from notifications.common.errors import Refused
 from ordering.audit import run_audit
-from ordering.models import Attempt, Finding, LicenceKey, Order
+from ordering.engine.sweep import Sweep
+from ordering.models import Attempt, Finding, Heartbeat, LicenceKey, Order
 from ordering.services import attempts, copies
+from ordering.services.late_answers import settle_by_hand, take_charge_answer
 from ordering.services.restores import rulings
 from ordering.services.reversals import refund_order
 from payments.gateways import get_gateway
 from payments.models import Charge
+from payments.outcomes import Answer, Outcome
 from subscriptions.models import StoreConfiguration, Subscription
 from subscriptions.services.dates import set_next_date
 from subscriptions.services.editing import edit_subscription
@@ -426,3 +430,106 @@ def test_staff_confirm_in_the_admin_and_may_go_on_without_a_gateway(fake, timeli
     assert "May be paid already" in page.text
     assert not StoreConfiguration.load().is_on_hold
     assert (subscription.findings.get().period, Attempt.objects.count()) == ("2027-07-12", 0)
+
+
+@on("stripe")
+def test_a_restore_confirmed_with_another_accounts_key_is_asked_about_again(fake, timeline):
+    subscription = subscribe(fake)
+    timeline.back_up()
+    timeline.sweep(DUE)
+    timeline.go("2027-07-13 12:00")
+    fake.forget_keys()
+    timeline.restore()
+    fake.is_other_account = True
+    timeline.confirm()
+    timeline.sweep("2027-07-13 12:01")
+    fake.is_other_account = False
+
+    with pytest.raises(Refused, match="no unpaid order"):
+        attempts.retry_now(subscription, now=timeline.go("2027-07-13 12:05"), **BY)
+
+    assert (taken(fake), fresh(subscription).status) == (["30.00"], "active")
+
+
+@on("stripe")
+def test_a_payment_that_went_back_is_not_taken_for_the_one_that_paid(fake, timeline):
+    subscription = subscribe(fake)
+    timeline.back_up()
+    fake.fail_next("lose_reply")
+    timeline.sweep(DUE)
+    settle_by_hand(Attempt.objects.get(), happened=False, now=timezone.now(), **BY)
+    late = Answer(outcome=Outcome.CAPTURED, remote_id=fake.payments[0].id)
+    take_charge_answer(Charge.objects.get(), late, now=timezone.now())
+    timeline.run_until("2027-07-13")
+    timeline.restore()
+    timeline.confirm()
+
+    assert (subscription.orders.get().charge.remote_id, Finding.objects.get().kind) == (fake.payments[1].id, "adopted")
+    assert run_audit(now=timezone.now()) == []
+
+
+@on("adyen")
+def test_adyen_is_not_trusted_with_a_gap_that_the_first_release_left(fake, timeline):
+    subscription = subscribe(fake)
+    Heartbeat.beat("orders", timeline.go("2027-07-12 05:00"))
+    charge_as_the_first_release(fake, subscription, "2027-07-12", runs=1, attempt=1)
+    timeline.sweep("2027-07-12 12:00")
+
+    assert (taken(fake), Finding.objects.get().kind) == (["30.00"], "at_risk")
+
+
+@on("adyen")
+def test_an_unpaid_order_is_in_doubt_after_a_gap_longer_than_adyens_keys(fake, timeline):
+    subscription = subscribe(fake, "tok_expired_card")
+    timeline.sweep(DUE)
+    timeline.sweep("2027-07-22")
+
+    assert subscription.findings.get().period == "2027-07-12"
+
+
+@on("stripe")
+def test_a_hold_that_the_audit_found_is_not_booked_as_money(fake, timeline):
+    subscribe(fake)
+    timeline.sweep("2027-07-12 05:58")
+    timeline.back_up()
+    timeline.sweep(DUE)
+    fake.payments[0].status = "authorized"
+    timeline.put_back()
+    run_audit(now=timezone.now())
+
+    rulings.rule_paid(Finding.objects.get(), now=timezone.now(), **BY)
+
+    assert (Charge.objects.get().status, Order.objects.get().paid_at) == ("authorized", None)
+    timeline.run_until("2027-07-13")
+    assert (taken(fake), Order.objects.get().status) == (["30.00"], "placed")
+
+
+@on("external")
+@pytest.mark.parametrize("status", [400, 500])
+def test_a_list_that_never_works_does_not_stop_the_billing_for_good(fake, timeline, monkeypatch, status):
+    subscription = subscribe(fake)
+    monkeypatch.setattr(fake, "_list", lambda **query: (status, {"message": "Not written."}))
+    timeline.sweep(DUE)
+    if status == 500:
+        assert "No answer from external" in Staff.with_every_permission().open("/admin/").html
+        timeline.confirm("--without", "external")
+        rulings.rule_unpaid(subscription.findings.get(), now=timezone.now(), **BY)
+        timeline.run_until("2027-07-12 06:05")
+
+    assert taken(fake) == ["30.00"]
+
+
+@on("external")
+def test_a_long_inquiry_is_no_gap(fake, timeline, settings, monkeypatch):
+    def slowly(**query):
+        asked.append(timeline.go(timezone.now() + timedelta(minutes=11)))
+        return 200, {"charges": []}
+
+    settings.SWEEP_BATCH_SIZE, asked = 1, []
+    for _ in range(3):
+        subscribe(fake)
+    monkeypatch.setattr(fake, "_list", slowly)
+    timeline.go(DUE)
+    Sweep(timezone.now).orders()
+
+    assert (len(taken(fake)), len(asked)) == (3, 1)

@@ -118,3 +118,17 @@ def test_a_store_that_cannot_be_reached_keeps_the_hold(fake, shop, timeline):
 
     with pytest.raises(CommandError, match=r"stays on hold\. shopify: .*credentials"):
         timeline.confirm()
+
+
+@on("stripe")
+@only_in("shopify")
+def test_going_on_without_a_store_leaves_its_paid_periods_to_staff(fake, shop, timeline):
+    subscription = subscribe(fake, **coffee())
+    timeline.back_up()
+    timeline.sweep(DUE)
+    timeline.restore()
+    shop.secret = "rotated"
+
+    assert "The hold is lifted" in timeline.confirm("--without", "shopify")
+
+    assert subscription.findings.filter(kind="at_risk", remote_id=fake.payments[0].id).exists()

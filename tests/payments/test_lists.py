@@ -66,7 +66,8 @@ def test_a_strangers_charge_that_cannot_be_read_spoils_no_page(fake, gateway):
 @on(*WITH_A_LIST)
 def test_a_list_that_fails_is_neither_empty_nor_absent(fake, gateway):
     charged(gateway)
-    for fault in (400, 401, 429, 500, "garble", "lose_reply"):
+    # A bridge that was written before there were lists may refuse the path with a 400, and is asked by key.
+    for fault in (*[400] * (fake.name != "external"), 401, 429, 500, "garble", "lose_reply"):
         fake.fail_next(fault, reads=True)
         assert gateway.list_charges(yesterday()).outcome not in (Outcome.DONE, Outcome.NOT_FOUND)
     for fake.proxy_status in (200, 404, 405):

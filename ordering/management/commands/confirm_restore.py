@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from notifications.common.errors import Refused
 from ordering.models import Finding
-from ordering.services.restores.confirming import CANNOT_BE_KNOWN, confirm_restore
+from ordering.services.restores.confirming import CANNOT_BE_KNOWN, confirm_restore, needs_confirming
 from subscriptions.rulebook import Rulebook
 
 
@@ -25,7 +25,7 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, without: list[str], **options: Any) -> None:
         rules = Rulebook()
-        if not rules.store.is_on_hold:
+        if not needs_confirming(rules.store):
             self.stdout.write("This store is not on hold, so there is nothing to confirm.")
             return
         try:
@@ -37,7 +37,7 @@ class Command(BaseCommand):
             self.stdout.write(f"{finding}. {finding.note}".strip())
         if result.unanswered:
             problems = " ".join(f"{gap.name}: {gap.problem}" for gap in result.unanswered)
-            raise CommandError(f"The store stays on hold. {problems} Try again, or go on with --without NAME.")
+            raise CommandError(f"{result.what_waits} {problems} Try again, or go on with --without NAME.")
         adopted = sum(finding.kind == Finding.Kind.ADOPTED for finding in result.findings)
         self.stdout.write(f"Adopted {adopted} order(s). The hold is lifted.")
         if waiting := Finding.objects.filter(ruled_at=None).exclude(kind=Finding.Kind.ADOPTED).count():

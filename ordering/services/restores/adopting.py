@@ -124,7 +124,7 @@ def _order_for(work: Work, owner: Subscription | Order, found: Found) -> Built:
         return owner, lines_of([owner])[owner.pk]
     installment = _installment_for(work, owner, found.lead.period)
     if paid_at is None and installment.status != Installment.Status.FAILED:
-        paid_at = owner.retry_at or owner.next_run_at
+        paid_at = (owner.retry_at if owner.is_licence else None) or owner.next_run_at
     # Dated as it happened, so that the schedule and the books go on from then.
     work.now = min(work.now, paid_at or work.now)
     return build_orders(work, [(owner, installment)])[0]

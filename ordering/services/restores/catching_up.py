@@ -1,19 +1,27 @@
 """Asking each gateway and store that has an open gap what it did in that time."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import datetime, timedelta
 from functools import partial
 
 from django.db import InterfaceError, OperationalError, transaction
-from django.db.models import F, Q, Sum
+from django.db.models import F, Q, QuerySet, Sum
 
 from notifications.common.errors import Refused
 from notifications.common.ids import as_uuid
 from notifications.common.text import storable
 from notifications.news import About, News
-from ordering.engine.gaps import close_gap, gaps_to_ask_about, note_alive, open_gaps, reaches_the_first_release
-from ordering.models import Finding, Gap
+from ordering.engine.gaps import (
+    close_gap,
+    first_release_swept_before,
+    gaps_to_ask_about,
+    mark_alive,
+    note_alive,
+    open_gaps,
+    reaches_the_first_release,
+)
+from ordering.models import Finding, Gap, Order
 from ordering.services.restores import searching
 from ordering.services.restores.adopting import ACTOR, NotOwed, adopt
 from ordering.services.restores.searching import Found, Lead, may_have_ordered
@@ -35,20 +43,32 @@ ASK_AGAIN = timedelta(minutes=1)
 WIDTH, THOROUGH_WIDTH = 3, 8
 
 
-def catch_up(*, now: datetime, store: StoreConfiguration | None = None, is_asked_for: bool = False) -> list[Finding]:
+def catch_up(
+    *,
+    now: datetime,
+    store: StoreConfiguration | None = None,
+    is_asked_for: bool = False,
+    clock: Callable[[], datetime] | None = None,
+) -> list[Finding]:
     """Call this before starting attempts, outside any transaction. Any number of workers may do so at once."""
     store = store or StoreConfiguration.load()
     if store.is_on_hold:
         return []
     note_alive(now)
-    due = [gap for gap in gaps_to_ask_about() if is_asked_for or not _was_just_asked(gap, now)]
+    due = [gap for gap in gaps_to_ask_about() if is_asked_for or _is_worth_asking(gap, store, now)]
     findings = [finding for gap in due for finding in Inquiry(gap, store, now).run()]
     tell_staff(findings, now)
+    if due and clock:
+        mark_alive(clock())  # Or a long inquiry would itself look like a gap.
     return findings
 
 
-def _was_just_asked(gap: Gap, now: datetime) -> bool:
-    return bool(not gap.closed_at and gap.asked_at and now - ASK_AGAIN < gap.asked_at <= now)
+def _is_worth_asking(gap: Gap, store: StoreConfiguration, now: datetime) -> bool:
+    if gap.closed_at is None:
+        return not (gap.asked_at and now - ASK_AGAIN < gap.asked_at <= now)
+    # A doubted answer matters only just before something is sent.
+    has_work = Subscription.objects.filter(run_at__lte=now).exists() or Order.objects.filter(retry_at__lte=now).exists()
+    return store.automatic_ordering and has_work
 
 
 def tell_staff(findings: Sequence[Finding], now: datetime) -> None:
@@ -66,8 +86,17 @@ def tell_staff(findings: Sequence[Finding], now: datetime) -> None:
 class Inquiry:
     """One gap. `is_thorough` is for a restore that we know of, when nothing may be taken for an outage."""
 
-    def __init__(self, gap: Gap, store: StoreConfiguration, now: datetime, *, is_thorough: bool = False) -> None:
+    def __init__(
+        self,
+        gap: Gap,
+        store: StoreConfiguration,
+        now: datetime,
+        *,
+        is_thorough: bool = False,
+        without: Collection[str] = (),
+    ) -> None:
         self.gap, self.store, self.now, self.is_thorough = gap, store, now, is_thorough
+        self.without = without
         self.findings: list[Finding] = []
         self.width = THOROUGH_WIDTH if is_thorough else WIDTH
         self.candidates = Subscription.objects.filter(may_have_ordered(now, by_hand_too=is_thorough))
@@ -92,7 +121,7 @@ class Inquiry:
     def give_up(self) -> list[Finding]:
         """Staff go on without an answer, and rule on each period themselves."""
         whose = Q(payment_method__gateway=self.gap.name) if self.gap.role == "gateway" else self._in_the_store()
-        self._list_at_risk(whose, f"{self.gap.name} could not be asked.")
+        self._list_at_risk(self.candidates.filter(whose), f"{self.gap.name} could not be asked.")
         close_gap(self.gap, self.now)
         return self.findings
 
@@ -108,20 +137,28 @@ class Inquiry:
             ]
             found = searching.trace(gateway, unknown, calendar, self.now)
         except HasNoList:
+            if not gateway.can_look_up and self.gap.closed_at:
+                return  # No key would have made it say more.
             if not gateway.can_look_up:
-                self._list_at_risk(theirs & self._beyond_its_keys(gateway), f"{gateway.label} cannot be asked.")
+                self._list_at_risk(self._beyond_its_keys(gateway).filter(theirs), f"{gateway.label} cannot be asked.")
                 return
             ask, due = partial(searching.look_up, gateway, since), self.candidates.filter(theirs)
             is_old = reaches_the_first_release(self.gap)
             found = searching.follow(due, ask, calendar, self.now, width=self.width, first_release=is_old)
         self._adopt(found)
 
-    def _beyond_its_keys(self, gateway: Gateway) -> Q:
+    def _beyond_its_keys(self, gateway: Gateway) -> QuerySet[Subscription]:
         """After what may be a mere outage, a gateway that still knows the key answers with the charge that it made."""
+        everyone = Subscription.objects.filter(may_have_ordered(self.now, by_hand_too=True))
         if self.is_thorough:
-            return Q()
+            return everyone
+        if first_release_swept_before(self.gap):
+            return self.candidates  # Its keys were others.
         in_time = min(gateway.key_lifetime - timedelta(days=1), timedelta(days=self.store.fulfillment_threshold_days))
-        return Q(run_at__lte=self.now - in_time)
+        if self.gap.started_at > self.now - in_time:
+            return everyone.filter(run_at__lte=self.now - in_time)
+        is_unpaid = Q(installment__status__in=searching.OWED)
+        return everyone.filter(Q(run_at__lte=self.now - in_time) | is_unpaid)
 
     def _ask_store(self, store: Store) -> None:
         """An order that was charged for is found through its charge. These are the others."""
@@ -137,7 +174,7 @@ class Inquiry:
         self._adopt(searching.follow(theirs, ask, self.store.calendar, self.now, width=WIDTH))
         if self.is_thorough and reaches_the_first_release(self.gap):
             note = "The backup is from a release whose orders cannot be found in the store by their period."
-            self._list_at_risk(self._in_the_store(), note)
+            self._list_at_risk(theirs, note)
 
     def _in_the_store(self) -> Q:
         in_store = self.candidates.filter(market__store=self.gap.name)
@@ -146,22 +183,26 @@ class Inquiry:
         return Q(market__store=self.gap.name) & is_not_charged
 
     def _adopt(self, found: Sequence[Found]) -> None:
-        for each in found:
+        for each in searching.without_false_starts(found):
             try:
                 finding = adopt(each, since=self.gap.started_at, now=self.now)
                 if each.charge:
                     searching.findings_of(each.gateway, each.charge).delete()  # An audit may have come upon it first.
             except Refused as refusal:
                 finding = note_unadopted(each, refusal.message, holds=not isinstance(refusal, NotOwed), now=self.now)
-            except (Unanswered, NotInstalledError, OperationalError, InterfaceError):
+            except Unanswered as silence:
+                if silence.by not in self.without:
+                    raise
+                finding = note_unadopted(each, f"Its store could not be asked. {silence}", holds=True, now=self.now)
+            except (NotInstalledError, OperationalError, InterfaceError):
                 raise
             except Exception:
                 logger.exception("%s could not be adopted", each.lead.reference)
                 finding = note_unadopted(each, "It raised an error, which is in the log.", holds=True, now=self.now)
             self.findings += filter(None, [finding])
 
-    def _list_at_risk(self, whose: Q, why: str) -> None:
-        for batch in searching.in_batches(self.candidates.filter(whose)):
+    def _list_at_risk(self, subscriptions: QuerySet[Subscription], why: str) -> None:
+        for batch in searching.in_batches(subscriptions):
             open_ones = Finding.objects.filter(subscription__in=batch, kind=Finding.Kind.AT_RISK, ruled_at=None)
             listed = set(open_ones.values_list("subscription", flat=True))
             new = [
@@ -206,7 +247,7 @@ def note_unadopted(found: Found, why: str, *, holds: bool, now: datetime) -> Fin
         found_at=now,
     )
     if listed:
-        if searching.findings_of(found.gateway, listed).exists():
+        if searching.was_given_back(listed) or searching.findings_of(found.gateway, listed).exists():
             return None
         finding.remote_id = storable(listed.answer.remote_id, 255)
         if listed.currency in money.known_currencies():

@@ -8,7 +8,7 @@ from django.conf import settings
 from django.db import transaction
 
 from notifications.common.errors import Refused
-from ordering.engine.gaps import connectors_in_use, last_alive_at, mark_alive, open_gaps
+from ordering.engine.gaps import connectors_in_use, last_alive_at, mark_alive, open_gaps, unanswered_gaps
 from ordering.models import BulkJob, Finding, Gap
 from ordering.services.restores.catching_up import Inquiry, tell_staff
 from ordering.services.restores.searching import remote_gateways
@@ -19,7 +19,8 @@ from subscriptions.services.configuration import confirm_move
 TRIES = 3
 CANNOT_BE_KNOWN = (
     "What cannot be known: cancellations, pauses, new cards, new subscriptions and other edits made since then, and "
-    "refunds and disputes of earlier payments. Customers who cancelled since then are active here."
+    "refunds and disputes of earlier payments, and orders placed early through a gateway with no list of its charges. "
+    "Customers who cancelled since then are active here."
 )
 
 
@@ -28,12 +29,28 @@ class Confirmation:
     since: datetime
     findings: list[Finding]
     unanswered: list[Gap]  # While there is any, the hold stays.
+    was_on_hold: bool
+
+    @property
+    def what_waits(self) -> str:
+        return "The store stays on hold." if self.was_on_hold else "Its orders still wait."
+
+
+def needs_confirming(store: StoreConfiguration) -> bool:
+    """Also with no hold, where a gateway or store has not said what it did in a gap and its orders wait."""
+    return store.is_on_hold or unanswered_gaps().exists()
+
+
+def known_until(store: StoreConfiguration) -> datetime:
+    starts = [] if store.is_on_hold else [gap.started_at for gap in unanswered_gaps()]
+    return min(starts, default=None) or last_alive_at()
 
 
 def confirm_restore(*, without: Collection[str] = (), actor: str, now: datetime) -> Confirmation:
     """Not for use inside a transaction. If one named in `without` does not answer, its periods are left to staff."""
-    store, since = StoreConfiguration.load(), last_alive_at()
-    if not store.is_on_hold:
+    store = StoreConfiguration.load()
+    since = known_until(store)
+    if not needs_confirming(store):
         raise Refused("This store is not on hold, so there is no restore to confirm.")
     if unknown := set(without) - {
         *settings.PAYMENT_GATEWAYS,
@@ -41,11 +58,12 @@ def confirm_restore(*, without: Collection[str] = (), actor: str, now: datetime)
         *(name for _, name in connectors_in_use()),
     }:
         raise Refused(f"No gateway or store is named “{min(unknown)}”.", field="without")
-    # A customer may have paid with the first card on a gateway since the backup.
-    open_gaps(connectors_in_use() | {(gateway.role, gateway.name) for gateway in remote_gateways()}, since=since)
+    if store.is_on_hold:
+        # A customer may have paid with the first card on a gateway since the backup.
+        open_gaps(connectors_in_use() | {(gateway.role, gateway.name) for gateway in remote_gateways()}, since=since)
     findings = []
     for gap in Gap.objects.filter(closed_at=None).order_by("role", "name"):
-        inquiry = Inquiry(gap, store, now, is_thorough=True)
+        inquiry = Inquiry(gap, store, now, is_thorough=store.is_on_hold, without=without)
         # A store that has to read through its orders stops after a while, and goes on from there when asked again.
         for _ in range(TRIES):
             inquiry.run()
@@ -56,10 +74,10 @@ def confirm_restore(*, without: Collection[str] = (), actor: str, now: datetime)
         findings += inquiry.findings
     tell_staff(findings, now)
     unanswered = list(Gap.objects.filter(closed_at=None).order_by("role", "name"))
-    if not unanswered:
+    if store.is_on_hold and not unanswered:
         with transaction.atomic():
             # The other copy may have carried these out since the backup.
             BulkJob.objects.filter(finished_at=None).update(finished_at=now, stopped_by=actor)
             mark_alive(now)
             confirm_move(actor=actor, now=now)
-    return Confirmation(since, findings, unanswered)
+    return Confirmation(since, findings, unanswered, store.is_on_hold)

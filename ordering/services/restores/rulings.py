@@ -10,9 +10,10 @@ from ordering.models import Attempt, Finding, Order
 from ordering.services.restores.adopting import adopt
 from ordering.services.restores.searching import Found, Lead, periods_of
 from payments import money
-from payments.gateways.base import ChargeAnswer, ListedCharge
+from payments.calls import ask_gateway
+from payments.gateways.base import ChargeAnswer, ChargeRequest, ListedCharge
 from payments.outcomes import Outcome
-from payments.services.listing import Unanswered
+from payments.services.listing import HOLDS_MONEY, Unanswered
 from subscriptions.models import Subscription
 from subscriptions.work import Work, working
 
@@ -40,6 +41,8 @@ def rule_paid(
     if finding.connector != subscription.market.store:
         amount = finding.amount if amount is None else amount
         answer = ChargeAnswer(outcome=Outcome.CAPTURED, remote_id=remote_id or finding.remote_id, amount=amount)
+        if finding.remote_id:
+            answer = _as_it_stands(finding, lead)
         found = Found(lead, finding.connector, ListedCharge(reference=reference, answer=answer))
     try:
         adopted = adopt(found, since=subscription.last_run_at or subscription.created_at, actor=actor, now=now)
@@ -57,6 +60,24 @@ def rule_paid(
             Finding.objects.bulk_create(
                 [Finding(subscription=subscription, period=period, **same)], ignore_conflicts=True
             )
+
+
+def _as_it_stands(finding: Finding, lead: Lead) -> ChargeAnswer:
+    """A payment that the gateway listed may be only a hold, which must not be booked as money."""
+    request = ChargeRequest(
+        key=lead.key,
+        reference=lead.reference,
+        amount=finding.amount or money.ZERO,
+        currency=finding.currency,
+        capture=True,
+        token="",
+        created_at=finding.found_at,
+        remote_id=finding.remote_id,
+    )
+    answer = ask_gateway(finding.connector, lambda gateway: gateway.look_up(request))
+    if answer.outcome in HOLDS_MONEY and isinstance(answer, ChargeAnswer):
+        return answer
+    raise Refused(f"The gateway does not confirm that it holds this payment. {answer.message}".strip())
 
 
 def rule_unpaid(finding: Finding, *, actor: str, now: datetime) -> None:

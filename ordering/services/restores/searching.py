@@ -19,7 +19,7 @@ from payments.connectors import NotInstalledError
 from payments.gateways import get_gateway
 from payments.gateways.base import ChargeAnswer, ChargeRequest, Gateway, ListedCharge
 from payments.models import Charge
-from payments.outcomes import Outcome
+from payments.outcomes import Cause, Outcome
 from payments.services.listing import HOLDS_MONEY, Unanswered, pages_of_charges
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.planning import term_of
@@ -28,7 +28,7 @@ from subscriptions.rules.schedule import Calendar
 # A subscription is no longer followed after this many periods in a row with nothing found.
 MOST_EMPTY_PERIODS = 3
 _BATCH = 500
-_OWED = (Installment.Status.OPEN, Installment.Status.FAILED, Installment.Status.MISSED, Installment.Status.DRAFTED)
+OWED = (Installment.Status.OPEN, Installment.Status.FAILED, Installment.Status.MISSED, Installment.Status.DRAFTED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +99,19 @@ def trace(gateway: Gateway, charges: Sequence[ListedCharge], calendar: Calendar,
     return in_order(found.values())
 
 
+def was_given_back(charge: ListedCharge | None) -> bool:
+    answer = charge.answer if charge else None
+    return bool(answer and answer.amount and answer.refunded and answer.refunded >= answer.amount)
+
+
+def without_false_starts(found: Sequence[Found]) -> list[Found]:
+    """A charge that went back whole did not pay for a period that another charge still pays for."""
+    paid = {(each.lead.owner, each.lead.period) for each in found if not was_given_back(each.charge)}
+    return [
+        each for each in found if not was_given_back(each.charge) or (each.lead.owner, each.lead.period) not in paid
+    ]
+
+
 def trace_by_reference(gateway: Gateway, charges: Sequence[ListedCharge]) -> list[Found]:
     return [Found(_lead_of(each), gateway.name, each) for each in charges]
 
@@ -151,8 +164,14 @@ def _trace_first_release(
 
 
 def may_have_ordered(now: datetime, *, by_hand_too: bool) -> Q:
-    due = Q(run_at__lte=now) | Q(in_flight=True) | Q(status=Status.PAUSED, upkeep_at__lte=now, next_run_at__lte=now)
-    return due | Q(installment__status__in=_OWED) & ~Q(status=Status.EXPIRED) if by_hand_too else due
+    is_put_off = Q(installment__status=Installment.Status.OPEN, installment__order__put_off_at__isnull=False)
+    due = (
+        Q(run_at__lte=now)
+        | Q(in_flight=True)
+        | is_put_off
+        | Q(status=Status.PAUSED, upkeep_at__lte=now, next_run_at__lte=now)
+    )
+    return due | Q(installment__status__in=OWED) & ~Q(status=Status.EXPIRED) if by_hand_too else due
 
 
 def look_up(gateway: Gateway, since: datetime, leads: Sequence[Lead]) -> list[Found]:
@@ -201,8 +220,9 @@ def follow(
     found: list[Found] = []
     for batch in in_batches(subscriptions):
         used = Attempt.objects.filter(order__installment__in=[each.installment_id for each in batch], was_sent=True)
-        # One that was put off may have gone to the wrong account, so its reference is asked for too.
-        sent = list(used.filter(status=Attempt.Status.FAILED).values_list("own_reference", flat=True))
+        # One that was put off, or whose card was unknown, may have gone to the wrong account, so it is asked for too.
+        used = used.filter(status=Attempt.Status.FAILED).exclude(cause=Cause.CARD_ERROR)
+        sent = list(used.values_list("own_reference", flat=True))
         tried = Order.objects.filter(installment__in=[each.installment_id for each in batch])
         counts = dict(tried.values_list("subscription", "attempts_count"))
         trails = [_Trail(each, periods_of(each, calendar, now), sent, counts.get(each.pk, 0)) for each in batch]

@@ -34,11 +34,11 @@ def find_in_store(asked: list[tuple[Subscription | Order, Lead]], since: datetim
         if answer.outcome is Outcome.UNKNOWN:
             insist_on_connection(call.connector)  # It may say why.
         if answer.outcome not in (Outcome.DONE, Outcome.NOT_FOUND):
-            raise Unanswered(answer)
+            raise Unanswered(answer, call.connector.name)
         placements.append(answer if isinstance(answer, Placement) and answer.outcome is Outcome.DONE else None)
     return placements
 
 
 def insist_on_connection(store: Connector) -> None:
     if (answer := make_call(store, store.check_connection)).outcome is not Outcome.DONE:
-        raise Unanswered(answer)
+        raise Unanswered(answer, store.name)
