@@ -1,0 +1,2 @@
+from tests.bad_days.conftest import shop, timeline  # noqa: F401
+from tests.payments.conftest import deliver, fake  # noqa: F401

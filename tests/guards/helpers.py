@@ -1,0 +1,55 @@
+from decimal import Decimal
+
+from ordering.models import Attempt, Order, OrderLine
+from payments.gateways.base import ChargeAnswer
+from payments.models import SandboxCharge
+from payments.outcomes import Cause, Outcome
+from subscriptions.services.catalogue import market_for
+from tests.factories import make_customer, make_method, make_product
+
+TIMED_OUT = ChargeAnswer(outcome=Outcome.UNKNOWN, message="Timed out.")
+THROTTLED = ChargeAnswer(outcome=Outcome.THROTTLED)
+WRONG_KEY = ChargeAnswer(outcome=Outcome.MISCONFIGURED)
+UNREACHABLE = ChargeAnswer(outcome=Outcome.FAILED, cause=Cause.TECHNICAL, unreachable=True)
+
+
+class Killed(BaseException):
+    """The worker dies here."""
+
+
+def die(*_):
+    raise Killed
+
+
+def lose_the_reply(send):
+    send()
+    return TIMED_OUT
+
+
+def statuses():
+    return list(Attempt.objects.order_by("pk").values_list("status", flat=True))
+
+
+def ledger():
+    return list(SandboxCharge.objects.order_by("pk").values_list("status", flat=True))
+
+
+def just_before(monkeypatch, connector, call, trouble):
+    """`trouble` strikes once, as this call is about to go out."""
+    real, waiting = getattr(connector, call), [trouble]
+
+    def upset(request):
+        if waiting:
+            waiting.pop()()
+        return real(request)
+
+    monkeypatch.setattr(connector, call, upset)
+
+
+def lone_order(**values):
+    """One for 30.00 that belongs to no subscription."""
+    customer = make_customer()
+    defaults = {"kind": Order.Kind.COPY, "market": market_for("USD"), "payment_method": make_method(customer)}
+    order = Order.objects.create(customer=customer, currency="USD", email=customer.email, **defaults | values)
+    OrderLine.objects.create(order=order, product=make_product(requires_shipping=False), unit_price=Decimal(30))
+    return order

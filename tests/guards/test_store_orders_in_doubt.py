@@ -1,0 +1,94 @@
+"""An outside store's order is sent without asking first only when it cannot exist yet."""
+
+from dataclasses import replace
+from functools import partial
+
+import pytest
+
+from ordering.engine.gaps import mark_alive
+from ordering.stores import get_store
+from tests.bad_days.helpers import only_in
+from tests.engine.helpers import answer, later
+from tests.factories import DUE, make_product, make_subscription
+from tests.guards.helpers import Killed, die, just_before, ledger, statuses
+from tests.stores.fakes.server import Reply
+
+
+@pytest.fixture
+def store(shop):
+    return get_store(shop.name)
+
+
+def subscribe(**values):
+    subscription = make_subscription(product=make_product(sku="COFFEE"), price="18.00", **values)
+    mark_alive(DUE)
+    return subscription
+
+
+@only_in("shopify", "woocommerce")
+@pytest.mark.parametrize("status", [403, 429])
+def test_a_look_up_that_is_turned_away_neither_drops_nor_repeats_an_order_that_stands(shop, timeline, status):
+    subscribe()
+    shop.loses_reply_to_placing = True
+    timeline.sweep(DUE)
+    shop.intercept(Reply(status, {}))
+    timeline.sweep(later(minutes=5))
+    assert (statuses(), ledger(), len(shop.standing)) == (["waiting"], ["authorized"], 1)
+    timeline.run_until("2027-07-14")
+    assert (statuses(), ledger(), len(shop.standing)) == (["succeeded"], ["captured"], 1)
+
+
+@only_in("shopify")
+def test_a_throttled_look_up_does_not_make_an_order_that_was_sent_count_as_unsent(shop, store, timeline, monkeypatch):
+    subscribe()
+    just_before(monkeypatch, store, "place", partial(shop.fail, "error"))
+    timeline.sweep(DUE)
+    shop.fail("throttled")
+    timeline.sweep(later(minutes=5), later(minutes=6))
+    assert (statuses(), shop.standing) == (["waiting"], [])
+
+
+@only_in("shopify")
+def test_an_order_that_was_throttled_goes_as_soon_as_the_store_allows(shop, store, timeline, monkeypatch):
+    subscribe()
+    just_before(monkeypatch, store, "place", partial(shop.fail, "throttled"))
+    timeline.sweep(DUE, later(minutes=1))
+    assert (statuses(), ledger(), len(shop.standing)) == (["succeeded"], ["captured"], 1)
+
+
+@only_in("shopify")
+def test_an_order_refused_for_our_credentials_releases_the_hold_and_is_put_off(shop, store, timeline, monkeypatch):
+    subscribe()
+    just_before(monkeypatch, store, "place", partial(shop.intercept, Reply(403, {})))
+    timeline.sweep(DUE)
+    assert (statuses(), ledger(), shop.standing) == (["deferred"], ["voided"], [])
+
+
+@only_in("shopify")
+def test_a_payment_that_a_backup_left_unknown_takes_up_the_order_that_followed_it(shop, timeline):
+    answer(subscribe(), "lost_reply")
+    timeline.sweep(DUE)
+    timeline.back_up()
+    timeline.sweep(later(minutes=5))
+    timeline.put_back()
+    timeline.sweep(later(minutes=6))
+    assert (statuses(), len(shop.standing)) == (["succeeded"], 1)
+
+
+@only_in("shopify")
+def test_a_transfer_order_that_turns_up_after_its_quote_was_taken_over_is_not_placed_again(
+    shop, store, timeline, monkeypatch
+):
+    def quote_and_be_overtaken(request):
+        made = quote(request)
+        store.place(replace(request, total=made.total, quote=made.state, paid=False))
+        return made
+
+    subscribe(gateway="wire")
+    quote = store.quote
+    just_before(monkeypatch, store, "quote", die)
+    with pytest.raises(Killed):
+        timeline.sweep(DUE)
+    monkeypatch.setattr(store, "quote", quote_and_be_overtaken)
+    timeline.sweep(later(minutes=5))
+    assert (statuses(), len(shop.standing)) == (["succeeded"], 1)
