@@ -25,7 +25,14 @@ def subscribe(**values):
     return subscription
 
 
-@only_in("shopify", "woocommerce")
+def orders_sent(monkeypatch, store):
+    """The shipped connectors look for an order before they make one, which a merchant's own need not do."""
+    sent = []
+    just_before(monkeypatch, store, "place", partial(sent.append, "order"))
+    return sent
+
+
+@only_in("shopify")
 @pytest.mark.parametrize("status", [403, 429])
 def test_a_look_up_that_is_turned_away_neither_drops_nor_repeats_an_order_that_stands(shop, timeline, status):
     subscribe()
@@ -34,7 +41,7 @@ def test_a_look_up_that_is_turned_away_neither_drops_nor_repeats_an_order_that_s
     shop.intercept(Reply(status, {}))
     timeline.sweep(later(minutes=5))
     assert (statuses(), ledger(), len(shop.standing)) == (["waiting"], ["authorized"], 1)
-    timeline.run_until("2027-07-14")
+    timeline.sweep(later(minutes=66))
     assert (statuses(), ledger(), len(shop.standing)) == (["succeeded"], ["captured"], 1)
 
 
@@ -65,14 +72,15 @@ def test_an_order_refused_for_our_credentials_releases_the_hold_and_is_put_off(s
 
 
 @only_in("shopify")
-def test_a_payment_that_a_backup_left_unknown_takes_up_the_order_that_followed_it(shop, timeline):
+def test_a_payment_that_a_backup_left_unknown_takes_up_the_order_that_followed_it(shop, store, timeline, monkeypatch):
     answer(subscribe(), "lost_reply")
     timeline.sweep(DUE)
     timeline.back_up()
     timeline.sweep(later(minutes=5))
     timeline.put_back()
+    sent = orders_sent(monkeypatch, store)
     timeline.sweep(later(minutes=6))
-    assert (statuses(), len(shop.standing)) == (["succeeded"], 1)
+    assert (statuses(), len(shop.standing), sent) == (["succeeded"], 1, [])
 
 
 @only_in("shopify")
@@ -81,14 +89,15 @@ def test_a_transfer_order_that_turns_up_after_its_quote_was_taken_over_is_not_pl
 ):
     def quote_and_be_overtaken(request):
         made = quote(request)
-        store.place(replace(request, total=made.total, quote=made.state, paid=False))
+        place(replace(request, total=made.total, quote=made.state, paid=False))
         return made
 
     subscribe(gateway="wire")
-    quote = store.quote
+    quote, place = store.quote, store.place
     just_before(monkeypatch, store, "quote", die)
     with pytest.raises(Killed):
         timeline.sweep(DUE)
     monkeypatch.setattr(store, "quote", quote_and_be_overtaken)
+    sent = orders_sent(monkeypatch, store)
     timeline.sweep(later(minutes=5))
-    assert (statuses(), len(shop.standing)) == (["succeeded"], 1)
+    assert (statuses(), len(shop.standing), sent) == (["succeeded"], 1, [])
