@@ -121,3 +121,11 @@ def test_an_order_that_the_store_does_not_confirm_as_cancelled_is_not_refunded(f
     with pytest.raises(Refused, match="did not confirm the cancellation"):
         cancel_order(Order.objects.get(), now=DUE, **BY)
     assert (Order.objects.get().status, fake.payments[0].refunded) == ("placed", 0)
+
+
+def test_news_that_the_hold_is_gone_ends_a_capture_that_had_no_answer(fake, shop, before):
+    before("capture", partial(fake.fail_next, 503))
+    sweep()
+    take_charge_answer(Charge.objects.get(), Answer(outcome=Outcome.VOIDED), now=DUE)
+    sweep(later(minutes=1))
+    assert (statuses(), shop.standing) == (["failed"], [])

@@ -7,8 +7,9 @@ import pytest
 
 from ordering.engine.gaps import mark_alive
 from ordering.stores import get_store
+from subscriptions.services.lifecycle import cancel
 from tests.bad_days.helpers import only_in
-from tests.engine.helpers import answer, later
+from tests.engine.helpers import BY, answer, later
 from tests.factories import DUE, make_product, make_subscription
 from tests.guards.helpers import Killed, die, just_before, ledger, statuses
 from tests.stores.fakes.server import Reply
@@ -45,14 +46,17 @@ def test_a_look_up_that_is_turned_away_neither_drops_nor_repeats_an_order_that_s
     assert (statuses(), ledger(), len(shop.standing)) == (["succeeded"], ["captured"], 1)
 
 
-@only_in("shopify")
-def test_a_throttled_look_up_does_not_make_an_order_that_was_sent_count_as_unsent(shop, store, timeline, monkeypatch):
-    subscribe()
+@only_in("woocommerce")
+@pytest.mark.parametrize("status", [403, 429])
+def test_a_resend_that_is_turned_away_leaves_the_order_in_doubt(shop, store, timeline, monkeypatch, status):
+    subscription = subscribe()
     just_before(monkeypatch, store, "place", partial(shop.fail, "error"))
     timeline.sweep(DUE)
-    shop.fail("throttled")
-    timeline.sweep(later(minutes=5), later(minutes=6))
-    assert (statuses(), shop.standing) == (["waiting"], [])
+    just_before(monkeypatch, store, "place", partial(shop.intercept, Reply(status, {})))
+    timeline.sweep(later(minutes=5))
+    cancel(subscription, now=later(minutes=5), **BY)
+    timeline.sweep(later(minutes=6))
+    assert (statuses(), ledger(), shop.standing) == (["waiting"], ["authorized"], [])
 
 
 @only_in("shopify")
