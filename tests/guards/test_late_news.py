@@ -11,9 +11,10 @@ from payments.gateways.base import ChargeAnswer
 from payments.gateways.sandbox import confirm_with_bank
 from payments.models import Charge, Refund, SandboxCharge
 from payments.outcomes import Answer, Outcome
+from subscriptions.services.lifecycle import cancel
 from tests.bad_days.helpers import alerts
-from tests.engine.helpers import BY, captured, later, use_scripted_gateway
-from tests.factories import DUE, fresh, make_subscription, sweep
+from tests.engine.helpers import BY, captured, later, stock, use_scripted_gateway
+from tests.factories import DUE, emails, fresh, make_product, make_subscription, sweep
 from tests.guards.helpers import TIMED_OUT, just_before, ledger, statuses
 
 pytestmark = pytest.mark.django_db
@@ -101,3 +102,15 @@ def test_a_customer_who_confirms_just_before_the_void_gets_the_order(monkeypatch
     just_before(monkeypatch, get_gateway("sandbox"), "void", lambda: confirm_with_bank(key, approved=True))
     assert check_attempt(attempt, now=later(hours=1), **BY).status == "succeeded"
     assert (captured(), Refund.objects.count()) == (["30"], 0)
+
+
+def test_a_decline_that_arrives_after_a_cancel_starts_no_retries_and_gives_the_stock_back(settings):
+    def cancelled_meanwhile(send):
+        cancel(subscription, now=DUE, **BY)
+        return send()
+
+    shelf = stock(make_product(tracks_stock=True), 10)
+    subscription = make_subscription(product=shelf.product, token="tok_soft_decline")
+    use_scripted_gateway(settings, cancelled_meanwhile)
+    sweep()
+    assert (fresh(subscription).status, emails(subscription), fresh(shelf).quantity) == ("cancelled", ["cancelled"], 10)
