@@ -31,7 +31,11 @@ def silent_waits() -> Iterator[str]:
     for refund in waiting.select_related("charge").iterator():
         yield f"{refund} for {refund.charge.reference} is not done, and nothing will check on it."
 
-    for key in LicenceKey.objects.filter(delivered_at=None, due_at=None, value="").select_related("order").iterator():
+    undelivered = LicenceKey.objects.filter(delivered_at=None, due_at=None, value="")
+    still_paid = undelivered.filter(order__closed_at=None, order__charge__charged_back_at=None)
+    for key in (
+        still_paid.exclude(order__charge__refunded=F("order__charge__amount")).select_related("order").iterator()
+    ):
         yield f"Order {key.order} is owed a licence key, and no delivery is scheduled."
 
     for copy in OrderCopy.objects.filter(finished_at=None, due_at=None).iterator():

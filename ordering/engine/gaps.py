@@ -63,8 +63,8 @@ def close_gap(gap: Gap, now: datetime) -> None:
 def distrust_empty_lists(gateway: str) -> None:
     """Under a wrong key a gateway lists nothing. So it is asked again before every batch, until it takes a payment."""
     closed = Gap.objects.filter(role="gateway", name=gateway).exclude(closed_at=None)
-    if paid_at := _last_payment_at(gateway):
-        closed = closed.filter(closed_at__gt=paid_at)
+    if payment := last_payment(gateway):
+        closed = closed.filter(closed_at__gt=payment.created_at)
     if earliest := closed.order_by("started_at").first():
         # A row that is locked is being marked by another sweep, whose other locks we must not wait behind.
         unmarked = closed.filter(pk=earliest.pk, is_doubted=False).select_for_update(skip_locked=True)
@@ -75,16 +75,16 @@ def gaps_to_ask_about() -> list[Gap]:
     """Those that are open, and those whose answer is doubted."""
     gaps = []
     for gap in Gap.objects.filter(Q(closed_at=None) | Q(is_doubted=True)).order_by("role", "name", "pk"):
-        if gap.closed_at and (paid_at := _last_payment_at(gap.name)) and paid_at >= gap.closed_at:
+        if gap.closed_at and (payment := last_payment(gap.name)) and payment.created_at >= gap.closed_at:
             Gap.objects.filter(pk=gap.pk).update(is_doubted=False)
         else:
             gaps.append(gap)
     return gaps
 
 
-def _last_payment_at(gateway: str) -> datetime | None:
+def last_payment(gateway: str) -> Charge | None:
     taken = Charge.objects.filter(gateway=gateway, status=Charge.Status.CAPTURED, made_elsewhere=False)
-    return taken.order_by("pk").values_list("created_at", flat=True).last()
+    return taken.order_by("pk").last()
 
 
 def reaches_the_first_release(gap: Gap) -> bool:

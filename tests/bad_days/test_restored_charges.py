@@ -27,7 +27,7 @@ from subscriptions.services.editing import edit_subscription
 from tests.admin.staff import Staff
 from tests.bad_days.helpers import alerts, card_on, subscribe, taken
 from tests.engine.helpers import BY, next_date
-from tests.factories import DUE, emails, events, fresh, make_licence
+from tests.factories import DUE, configure, emails, events, fresh, make_licence
 from tests.payments.helpers import charge_request, on
 
 pytestmark = pytest.mark.usefixtures("timeline")
@@ -195,6 +195,29 @@ def test_an_empty_answer_under_a_wrong_key_is_asked_for_again(fake, timeline, ha
     assert (taken(fake), next_date(subscription)) == (["30.00"], "2027-08-12")
 
 
+@on(*LISTED)
+@either_way
+def test_a_wrong_key_that_is_put_right_before_any_charge_hides_no_payment(fake, timeline, is_known, settings):
+    settings.BRAINTREE_REQUEST_KEYS = False
+    subscription = subscribe(fake)
+    timeline.sweep(DUE)
+    configure(timezone.now(), automatic_ordering=False)
+    timeline.back_up()
+    configure(timezone.now(), automatic_ordering=True)
+    timeline.sweep("2027-08-12 06:00")
+    timeline.go("2027-08-13 12:00")
+    fake.forget_keys()
+    fake.is_other_account = True
+    go_back(timeline, is_known)
+    timeline.sweep("2027-08-13 12:01")
+    fake.is_other_account = False
+    configure(timezone.now(), automatic_ordering=True)
+    timeline.sweep("2027-08-13 12:02")
+
+    assert (taken(fake), next_date(subscription)) == (["30.00"] * 2, "2027-09-12")
+    assert subscription.findings.get().kind == "adopted"
+
+
 @on("stripe")
 def test_a_changed_date_a_changed_sum_and_a_refund_are_taken_up(fake, timeline):
     subscription = subscribe(fake)
@@ -226,6 +249,21 @@ def test_a_licence_gets_the_term_that_was_paid_for(fake, timeline, backed_up):
 
     assert (taken(fake), fresh(licence).status, str(fresh(licence).expires_on)) == (["100.00"], "active", "2029-01-15")
     assert LicenceKey.objects.get().value
+
+
+@on("external")
+def test_an_adopted_renewal_that_was_refunded_is_owed_no_key(fake, timeline):
+    licence = subscribe(fake, make=make_licence)
+    timeline.back_up()
+    timeline.run_until("2028-01-02")
+    refund_order(licence.orders.get(), now=timezone.now(), **BY)
+    timeline.put_back()
+    timeline.sweep("2028-01-03")
+
+    assert (fresh(licence).status, LicenceKey.objects.get().value) == ("cancelled", "")
+    assert run_audit(now=timezone.now(), days=None) == []
+    Charge.objects.update(refunded=0)
+    assert any("is owed a licence key" in breach for breach in run_audit(now=timezone.now(), days=None))
 
 
 @on("external")

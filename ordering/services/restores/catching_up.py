@@ -16,6 +16,7 @@ from ordering.engine.gaps import (
     close_gap,
     first_release_swept_before,
     gaps_to_ask_about,
+    last_payment,
     mark_alive,
     note_alive,
     open_gaps,
@@ -29,6 +30,7 @@ from ordering.services.restores.store_orders import find_in_store, insist_on_con
 from ordering.stores import get_store
 from ordering.stores.base import Store
 from payments import money
+from payments.calls import make_call
 from payments.connectors import NotInstalledError
 from payments.gateways import SANDBOX, WIRE, get_gateway
 from payments.gateways.base import Gateway
@@ -145,7 +147,17 @@ class Inquiry:
             ask, due = partial(searching.look_up, gateway, since), self.candidates.filter(theirs)
             is_old = reaches_the_first_release(self.gap)
             found = searching.follow(due, ask, calendar, self.now, width=self.width, first_release=is_old)
+        if not found:
+            self._check_the_account(gateway)
         self._adopt(found)
+
+    def _check_the_account(self, gateway: Gateway) -> None:
+        """Under a wrong key it finds nothing either. Until it knows our last payment, it is asked again."""
+        if gateway.can_look_up and (payment := last_payment(gateway.name)):
+            answer = make_call(gateway, partial(gateway.look_up, payment.as_request()))
+            # Some gateways refund a payment that has not settled by voiding it.
+            is_known = answer.outcome in (Outcome.CAPTURED, Outcome.VOIDED)
+            Gap.objects.filter(pk=self.gap.pk).update(is_doubted=not is_known)
 
     def _beyond_its_keys(self, gateway: Gateway) -> QuerySet[Subscription]:
         """After what may be a mere outage, a gateway that still knows the key answers with the charge that it made."""
