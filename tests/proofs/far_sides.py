@@ -12,8 +12,11 @@ from tests.stores.fakes.woocommerce import FakeWooCommerce
 class Gateway(FakeExternal):
     declines_with = ""  # An error class, for every card but those whose token starts with "good".
     is_down = False
+    throttles_reads = False
 
     def serve(self, request):
+        if self.throttles_reads and not self.is_write(request):
+            return 429, b"{}"
         return (503, b"{}") if self.is_down else super().serve(request)
 
     def take(self, payment_id, amount, currency, token, sent, **options):

@@ -1,14 +1,16 @@
 """Everything that can happen to one subscription, as rules for Hypothesis to put in any order."""
 
-from contextlib import ExitStack, suppress
-from datetime import time, timedelta
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, time, timedelta
 from decimal import Decimal
 from functools import wraps
 from itertools import count
 
 import pytest
+import time_machine
 from django.db import transaction
 from django.test import TestCase
+from django.utils import timezone
 from django.utils.datastructures import CaseInsensitiveMapping
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
@@ -85,7 +87,17 @@ class Story(RuleBasedStateMachine):
         rolled_back._from_testcase = True  # As in Django's own tests, so that durable blocks may run inside it.
         self.exits.enter_context(rolled_back)
         self.exits.callback(transaction.set_rollback, True)
-        self.now, self.supplied, self.charged_back = at("2027-01-31 10:00"), 10, set()
+        self.clock = self.exits.enter_context(time_machine.travel(at("2027-01-31 10:00"), tick=False))
+        self.supplied, self.stock_counts, self.edits = 10, 0, 0
+        self.disputes = {}  # By the payment's id: the sum, and "lost", "won" or "lost again".
+
+    @property
+    def now(self):
+        return timezone.now()
+
+    @now.setter
+    def now(self, moment):
+        self.clock.move_to(moment.astimezone(UTC))
 
     def teardown(self):
         self.exits.close()
@@ -97,6 +109,7 @@ class Story(RuleBasedStateMachine):
         self.subscription = fresh(self.subscription)
 
     def ask(self, service, row=None, **values):
+        self.edits += 1
         self.do(lambda: service(row or self.subscription, actor="test", now=self.now, **values))
 
     def sweep(self):
@@ -126,9 +139,10 @@ class Story(RuleBasedStateMachine):
         outside=st.sampled_from([False, False, True]),
         extras=st.sampled_from([{}, {}, {"max_runs": 4}, {"renewal_alert_hours": 48}]),
         declines=DECLINES,
+        has_list=st.sampled_from([True, True, False]),
     )
-    def subscribe(self, is_licence, interval, retries, outside, extras, declines):
-        self.outside = outside
+    def subscribe(self, is_licence, interval, retries, outside, extras, declines, has_list):
+        self.outside, self.gateway.has_list = outside, has_list
         if outside:
             sell_through(self.store)
         product = make_product(sku="COFFEE", tracks_stock=True, key_source="generated" if is_licence else "")
@@ -139,7 +153,10 @@ class Story(RuleBasedStateMachine):
             product=product, quantity=QUANTITY, interval=interval, gateway="external", now=self.now, **values
         )
         self.gateway.declines_with = declines
-        self.work_on_time(2 if is_licence else 1)
+        self.begin()
+
+    def begin(self):
+        self.work_on_time(2 if self.subscription.is_licence else 1)
 
     def work_on_time(self, times=1):
         for _ in range(times):
@@ -158,11 +175,30 @@ class Story(RuleBasedStateMachine):
         self.store.fail(fault, after=after)
         self.work_on_time()
 
+    @contextmanager
+    def gateway_that(self, trouble):
+        setattr(self.gateway, trouble, True)
+        yield
+        setattr(self.gateway, trouble, False)
+
     @step(times=st.integers(1, 3))
     def the_gateway_is_down(self, times):
-        self.gateway.is_down = True
-        self.work_on_time(times)
-        self.gateway.is_down = False
+        with self.gateway_that("is_down"):
+            self.work_on_time(times)
+
+    @step(times=st.integers(1, 4), loses_a_reply=st.booleans())
+    def reads_are_throttled(self, times, loses_a_reply):
+        if loses_a_reply:
+            self.gateway.fail_next("lose_reply")
+            self.work_on_time()
+        with self.gateway_that("throttles_reads"):
+            self.work_on_time(times)
+
+    @step(times=st.integers(1, 4), after=st.integers(0, 1))
+    def the_key_is_wrong(self, times, after):
+        self.work_on_time(after)
+        with self.gateway_that("is_wrong_mode"):
+            self.work_on_time(times)
 
     @step(hours=st.sampled_from([1, 20, 5 * 24, 40 * 24, 100 * 24]))
     def no_worker_runs(self, hours):
@@ -170,6 +206,7 @@ class Story(RuleBasedStateMachine):
 
     @step(quantity=st.sampled_from([0, 1, 10]))
     def count_the_stock(self, quantity):
+        self.stock_counts += 1
         self.supplied += quantity - self.in_stock()
         self.store.products["COFFEE"].stock = quantity
         stock(self.shelf.product, quantity)
@@ -230,12 +267,30 @@ class Story(RuleBasedStateMachine):
         if order := self.order(which, status="placed"):
             self.ask(reversals.refund_order, order, amount=amount)
 
-    @step(which=WHICH)
+    @step(which=WHICH, part=st.sampled_from([None, Decimal(7)]), rounds=st.integers(1, 2))
     @once_charged
-    def charge_back(self, which):
+    def dispute(self, which, part, rounds):
         payment = _counted_back(self.gateway.having("captured"), which)
-        self.charged_back.add(payment.id)
-        self.send_webhook(*self.gateway.chargeback_webhook(payment))
+        for _ in range(rounds):
+            self.carry_dispute_on(payment, part)
+
+    @step(which=WHICH)
+    @precondition(lambda story: story.disputes)
+    def a_dispute_goes_on(self, which):
+        self.carry_dispute_on(self.gateway.find(_counted_back(list(self.disputes), which)))
+
+    def carry_dispute_on(self, payment, part=None):
+        amount, state = self.disputes.get(payment.id, (part or payment.amount, ""))
+        state, webhook = {
+            "": ("lost", self.gateway.chargeback_webhook),
+            "lost": ("won", self.gateway.dispute_won_webhook),
+        }.get(state, ("lost again", self.gateway.second_chargeback_webhook))
+        self.disputes[payment.id] = amount, state
+        self.send_webhook(*webhook(payment, amount=amount))
+
+    def lost_on(self, payment):
+        amount, state = self.disputes.get(payment.id, (0, "won"))
+        return 0 if state == "won" else amount
 
     @step(which=WHICH)
     @precondition(lambda story: story.gateway.payments)
@@ -253,6 +308,7 @@ class Story(RuleBasedStateMachine):
 
     @step(values=SETTINGS)
     def change_settings(self, values):
+        self.edits += 1
         self.do(lambda: configure(self.now, **values))
 
 

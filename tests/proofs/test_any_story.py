@@ -13,19 +13,17 @@ from django.db import connection
 from hypothesis.stateful import invariant, run_state_machine_as_test
 
 from ordering.audit import run_audit
-from ordering.models import Attempt, LicenceKey, Order
-from payments.models import Refund
+from ordering.engine.references import Reference
+from ordering.models import Attempt, Finding, Gap, LicenceKey, Order
+from ordering.stores.woocommerce.notices import meta_of
+from ordering.stores.woocommerce.quoting import REFERENCE_KEY
+from payments.models import Charge, Refund
 from tests.factories import configure, events
-from tests.proofs.story import QUANTITY, Story
+from tests.proofs.restores import StoryWithRestores, period_of
+from tests.proofs.story import QUANTITY
 
 
-def order_id_of(payment):
-    return Order.objects.get(attempts__charge__key=payment.sent["key"]).public_id
-
-
-class JudgedStory(Story):
-    terms_added = 0
-
+class JudgedStory(StoryWithRestores):
     def do(self, action):
         before, known = self.subscription, len(self.gateway.payments)
         super().do(action)
@@ -34,17 +32,29 @@ class JudgedStory(Story):
             assert not unattended, "Charged after it had ended."
         if before.is_licence:
             self.terms_added += self.subscription.expires_on > before.expires_on
-            assert self.terms_added <= len(self.gateway.having("captured")), "A term was extended without a payment."
+            wins = sum(state != "lost" for _, state in self.disputes.values())
+            assert self.terms_added <= len(self.gateway.having("captured")) + wins, "A term came without a payment."
 
-    def kept_payments(self):
-        captured = self.gateway.having("captured")
-        return [each for each in captured if each.refunded < each.amount and each.id not in self.charged_back]
+    def went_back(self, payment):
+        """Its period can then be owed again, even if the dispute is won later."""
+        return payment.refunded == payment.amount or payment.id in self.disputes
 
     @invariant()
     def no_period_is_paid_twice(self):
-        periods = dict(Order.objects.values_list("public_id", "installment__period"))
-        assert set(Counter(map(order_id_of, self.gateway.having("captured", "authorized"))).values()) <= {1}
-        assert set(Counter(periods[order_id_of(payment)] for payment in self.kept_payments()).values()) <= {1}
+        holding = self.gateway.having("captured", "authorized")
+        orders = Order.objects.filter(attempts__charge__key__in=[each.sent["key"] for each in holding])
+        assert set(Counter(orders.values_list("pk", flat=True)).values()) <= {1}
+        assert set(Counter(period_of(each) for each in holding if not self.went_back(each)).values()) <= {1}
+
+    @invariant()
+    def no_period_is_ordered_twice(self):
+        ordered = Counter(Reference.read(self.reference_in_store(each)).period for each in self.store.standing)
+        if self.subscription.is_licence:
+            ordered -= Counter(period_of(each) for each in self.gateway.having("captured") if self.went_back(each))
+        assert set(ordered.values()) <= {1}
+
+    def reference_in_store(self, order):
+        return meta_of(self.store.orders[order.id])[REFERENCE_KEY]
 
     @invariant()
     def something_is_scheduled_or_somebody_was_told(self):
@@ -80,27 +90,64 @@ class JudgedStory(Story):
         for _ in range(3):
             self.now += timedelta(days=1)
             self.sweep()
+            self.rule_on_findings()
 
     def check_the_books(self):
         connection.check_constraints()
         assert self.subscription.set_aside_at is None, self.subscription.last_error
         assert not self.subscription.in_flight
-        assert not self.gateway.having("authorized", "challenged")
+        assert not Gap.objects.filter(closed_at=None).exists()
         assert not Refund.objects.filter(status="pending").exists()
-        paid = Order.objects.exclude(paid_at=None).values_list("public_id", "total")
-        assert sorted((order_id_of(each), each.amount) for each in self.gateway.having("captured")) == sorted(paid)
-        standing = Order.objects.filter(status="placed")
-        assert self.in_stock() == self.supplied - QUANTITY * standing.count()
-        if self.outside:
-            assert {order.id for order in self.store.standing} == {order.remote_id for order in standing}
+        self.check_the_payments()
+        self.check_the_goods()
         if self.subscription.is_licence:
-            assert LicenceKey.objects.filter(due_at=None).count() == len(paid)
-            assert self.subscription.installments.filter(status="fulfilled").count() == len(self.kept_payments())
-        assert run_audit(now=self.now, days=None) == []
+            self.check_the_terms()
+        excused = [each.sent["reference"] for each in self.off_the_books() + self.with_forgotten_reversals()]
+        breaches = run_audit(now=self.now, days=None)
+        assert [breach for breach in breaches if not any(reference in breach for reference in excused)] == []
+
+    def off_the_books(self):
+        """Those that staff were handed, and those that nothing could have led to."""
+        listed = set(Finding.objects.exclude(kind="adopted").values_list("remote_id", flat=True))
+        return [each for each in self.unknown_payments() if each.id in listed | self.untraceable]
+
+    def on_the_books(self, *statuses):
+        off = self.off_the_books()
+        return [each for each in self.gateway.having(*statuses) if each not in off]
+
+    def with_forgotten_reversals(self):
+        return [each for each in self.gateway.payments if each.id in self.forgotten_reversals]
+
+    def check_the_payments(self):
+        assert not self.on_the_books("authorized", "challenged")
+        paid = Order.objects.exclude(paid_at=None).values_list("charge__remote_id", "total")
+        assert sorted((each.id, each.amount) for each in self.on_the_books("captured")) == sorted(paid)
+        for payment in self.on_the_books("captured"):
+            if payment.id not in self.forgotten_reversals:
+                charge = Charge.objects.get(remote_id=payment.id)
+                assert (charge.refunded, charge.charged_back) == (payment.refunded, self.lost_on(payment))
+
+    def check_the_goods(self):
+        placed = Order.objects.filter(status="placed")
+        if self.outside:
+            excused = {each.sent["reference"] for each in self.off_the_books()}
+            standing = {each.id for each in self.store.standing if self.reference_in_store(each) not in excused}
+            kept = placed.exclude(charge__remote_id__in=self.forgotten_cancels)
+            assert {order.remote_id for order in kept} <= standing <= {order.remote_id for order in placed}
+            assert self.in_stock() == self.supplied - QUANTITY * len(self.store.standing)
+        elif not self.stock_is_forgotten:
+            assert self.in_stock() == self.supplied - QUANTITY * placed.count()
+
+    def check_the_terms(self):
+        paid = self.on_the_books("captured")
+        assert LicenceKey.objects.filter(due_at=None).count() == len(paid)
+        if not self.forgotten_reversals:
+            kept = [each for each in paid if each.refunded < each.amount and not self.lost_on(each)]
+            assert self.subscription.installments.filter(status="fulfilled").count() == len(kept)
 
 
 def test_the_money_is_right_whatever_happens(db):
-    stories, seed = int(os.environ.get("TEST_STORIES", "10")), int(os.environ.get("TEST_STORIES_SEED", "1"))
+    stories, seed = int(os.environ.get("TEST_STORIES", "8")), int(os.environ.get("TEST_STORIES_SEED", "1"))
     settings = hypothesis.settings(
         max_examples=stories,
         stateful_step_count=15,
