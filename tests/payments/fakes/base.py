@@ -56,7 +56,7 @@ class FakeGateway:
         self.is_other_account = False  # While set, our key opens an account with none of these tokens and payments.
         self.is_wrong_mode = False  # The same, and a gateway that can say why does.
         self._fault, self._lock, self._serial = None, threading.Lock(), count(1)
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+        self._server = _Server(("127.0.0.1", 0), _Handler)
         self._server.fake, self._server.handle_error = self, lambda *_: None
         self.url = f"http://127.0.0.1:{self._server.server_port}"
         threading.Thread(target=self._server.serve_forever, args=(0.002,), daemon=True).start()
@@ -132,6 +132,10 @@ class FakeGateway:
         if fault == "garble":
             return 200, b"<html>Welcome to the proxy"
         return None if fault == "lose_reply" else (status, self.encode(reply))
+
+
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 128  # A batch connects all at once.
 
 
 class _Handler(BaseHTTPRequestHandler):
