@@ -1,7 +1,9 @@
 from decimal import Decimal
 
+from ordering.engine.references import Reference, key_for
 from ordering.models import Attempt, Order, OrderLine
-from payments.gateways.base import ChargeAnswer
+from ordering.services.restores.searching import Found, Lead
+from payments.gateways.base import ChargeAnswer, ListedCharge
 from payments.models import SandboxCharge
 from payments.outcomes import Cause, Outcome
 from subscriptions.services.catalogue import market_for
@@ -53,3 +55,10 @@ def lone_order(**values):
     order = Order.objects.create(customer=customer, currency="USD", email=customer.email, **defaults | values)
     OrderLine.objects.create(order=order, product=make_product(requires_shipping=False), unit_price=Decimal(30))
     return order
+
+
+def forgotten_payment(owner, period="2027-07-12", *, currency="USD", **values):
+    reference = str(Reference(owner.public_id, period, 2))
+    said = ChargeAnswer(**{"outcome": Outcome.CAPTURED, "remote_id": "ch_1", "amount": Decimal(30)} | values)
+    listed = ListedCharge(reference=reference, answer=said, currency=currency)
+    return Found(Lead(owner.public_id, period, reference, str(key_for(reference))), "sandbox", listed)

@@ -81,3 +81,12 @@ def test_a_slow_workers_refusal_does_not_undo_what_its_successor_sent(settings, 
     assert (calls, statuses(), emails(subscription)) == (["charge", "look_up", "charge"], ["waiting"], [])
     sweep_until(later(days=2))
     assert (captured(), statuses()) == (["30"], ["succeeded"])
+
+
+@on("external")
+def test_a_payment_that_went_through_among_many_unknown_cards_is_kept(fake, timeline):
+    for number in range(10):
+        subscribe(fake, f"tok_deleted_{number}")
+    paid = subscribe(fake)
+    timeline.sweep(DUE)
+    assert (taken(fake), paid.orders.get().status, statuses().count("deferred")) == (["30.00"], "placed", 10)

@@ -12,6 +12,7 @@ from ordering.engine.driving import take_over
 from ordering.models import Attempt, Order
 from ordering.services.attempts import check_attempt, order_now, place_order
 from ordering.services.orders import cancel_order
+from ordering.services.restores.adopting import adopt
 from payments.gateways.base import SavedMethod
 from payments.models import Charge, PaymentMethod, Refund, Reversal
 from payments.services.methods import remove_method, update_method
@@ -19,7 +20,7 @@ from payments.services.notices import apply_waiting_reversals
 from payments.services.refunds import promise_refund
 from tests.engine.helpers import captured, later, stock, use_scripted_gateway
 from tests.factories import DUE, fresh, make_customer, make_method, make_product, make_subscription, sweep
-from tests.guards.helpers import lone_order, lose_the_reply, statuses
+from tests.guards.helpers import forgotten_payment, lone_order, lose_the_reply, statuses
 from tests.proofs.racing import WRITE, Race
 
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -121,3 +122,9 @@ def test_one_token_saved_twice_at_once_is_one_card():
     saving = partial(make_method, make_customer(), "tok_twice")
     race(saving, saving, after_reading="payments_paymentmethod")
     assert PaymentMethod.objects.count() == 1
+
+
+def test_a_forgotten_payment_is_adopted_by_one_of_two_workers():
+    adopting = partial(adopt, forgotten_payment(make_subscription()), since=DUE, now=DUE)
+    first, second = race(adopting, adopting, after_reading="payments_charge")
+    assert (first.kind, second, statuses()) == ("adopted", None, ["succeeded"])

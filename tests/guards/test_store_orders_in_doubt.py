@@ -1,16 +1,18 @@
 """An outside store's order is sent without asking first only when it cannot exist yet."""
 
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 
 import pytest
 
 from ordering.engine.gaps import mark_alive
 from ordering.stores import get_store
+from payments.gateways import get_gateway
 from subscriptions.services.lifecycle import cancel
 from tests.bad_days.helpers import only_in
 from tests.engine.helpers import BY, answer, later
-from tests.factories import DUE, make_product, make_subscription
+from tests.factories import DUE, make_licence, make_product, make_subscription
 from tests.guards.helpers import Killed, die, just_before, ledger, statuses
 from tests.stores.fakes.server import Reply
 
@@ -105,3 +107,23 @@ def test_a_transfer_order_that_turns_up_after_its_quote_was_taken_over_is_not_pl
     sent = orders_sent(monkeypatch, store)
     timeline.sweep(later(minutes=5))
     assert (statuses(), len(shop.standing), sent) == (["succeeded"], 1, [])
+
+
+@only_in("woocommerce")
+@pytest.mark.parametrize("refuses_duplicates", [True, False])
+def test_an_order_is_sent_again_only_to_a_store_that_would_refuse_a_second(
+    shop, store, timeline, monkeypatch, refuses_duplicates
+):
+    subscribe()
+    monkeypatch.setattr(store, "refuses_duplicates", refuses_duplicates)
+    monkeypatch.setattr(get_gateway("sandbox"), "key_lifetime", timedelta(hours=1))
+    just_before(monkeypatch, store, "place", partial(shop.fail, "error"))
+    timeline.sweep(DUE, later(minutes=5))
+    assert len(shop.standing) == refuses_duplicates
+
+
+@only_in("woocommerce")
+def test_making_a_renewal_order_for_an_outside_store_charges_nothing_yet(shop, timeline):
+    make_licence(product=make_product(sku="COFFEE"), price="18.00")
+    timeline.sweep("2027-12-16 06:00")
+    assert (statuses(), ledger(), shop.standing) == (["succeeded"], [], [])
