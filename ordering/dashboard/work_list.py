@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Count, Model, OuterRef, Q, QuerySet, Subquery
+from django.db.models import Count, Func, IntegerField, Model, OuterRef, Q, QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce
 from django.db.models.lookups import LessThanOrEqual
 from django.http import HttpRequest
@@ -96,7 +96,15 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
 
 
 def work_counts(rules: Rulebook, now: datetime) -> dict[str, int]:
-    return {chore.key: chore.model._default_manager.filter(chore.condition).count() for chore in chores(rules, now)}
+    """In one statement, however many rows the list has."""
+    first, *others = (
+        chore.model._default_manager.filter(chore.condition)
+        .order_by()
+        .annotate(chore=Value(chore.key), count=Func(Value(1), function="COUNT", output_field=IntegerField()))
+        .values_list("chore", "count")
+        for chore in chores(rules, now)
+    )
+    return dict(first.union(*others, all=True))
 
 
 class WorkFilter(admin.SimpleListFilter):
