@@ -17,7 +17,7 @@ from subscriptions.services.lifecycle import cancel
 from tests.bad_days.helpers import alerts, only_in, subscribe
 from tests.engine.helpers import BY, later
 from tests.factories import DUE, make_product, sweep
-from tests.guards.helpers import just_before, statuses
+from tests.guards.helpers import UNREACHABLE, just_before, statuses
 from tests.payments.helpers import on
 
 pytestmark = [on("external"), only_in("woocommerce")]
@@ -129,3 +129,22 @@ def test_news_that_the_hold_is_gone_ends_a_capture_that_had_no_answer(fake, shop
     take_charge_answer(Charge.objects.get(), Answer(outcome=Outcome.VOIDED), now=DUE)
     sweep(later(minutes=1))
     assert (statuses(), shop.standing) == (["failed"], [])
+
+
+@pytest.mark.parametrize(("call", "in_the_end"), [("capture", "captured"), ("void", "voided")])
+def test_a_gateway_that_cannot_be_reached_about_a_hold_is_asked_again(fake, shop, monkeypatch, call, in_the_end):
+    shop.refuses_orders = call == "void"
+    with monkeypatch.context() as patch:
+        patch.setattr(get_gateway(fake.name), call, lambda request: UNREACHABLE)
+        sweep()
+    assert statuses() == ["waiting"]
+    sweep(later(minutes=5))
+    assert payments(fake) == [in_the_end]
+
+
+def test_a_restored_copy_does_not_cancel_an_order_in_the_store(shop, settings):
+    sweep()
+    settings.SITE_IDENTITY = "https://copy.example.com"
+    with pytest.raises(Refused, match="confirms the move"):
+        cancel_order(Order.objects.get(), now=DUE, **BY)
+    assert len(shop.standing) == 1

@@ -2,9 +2,11 @@
 
 import pytest
 
+from notifications.common.errors import Refused
+from ordering.audit import run_audit
 from ordering.engine.gaps import mark_alive
 from ordering.models import Finding, Order
-from ordering.services.restores.rulings import rule_unpaid
+from ordering.services.restores.rulings import rule_paid, rule_unpaid
 from payments.gateways import get_gateway
 from tests.bad_days.helpers import card_on, only_in, subscribe, taken
 from tests.engine.helpers import BY, later, next_date
@@ -32,7 +34,7 @@ def test_a_gateway_with_no_list_is_asked_about_every_period_of_a_long_gap(fake, 
     timeline.run_until("2027-07-11")
     timeline.put_back()
     timeline.sweep("2027-07-11 01:00")
-    assert (len(taken(fake)), subscription.orders.count(), next_date(subscription)) == (4, 4, "2027-07-17")
+    assert (len(taken(fake)), subscription.findings.count(), next_date(subscription)) == (4, 4, "2027-07-17")
 
 
 @on("external")
@@ -102,3 +104,16 @@ def test_a_forgotten_hold_for_the_built_in_store_is_captured(fake, timeline):
     timeline.put_back()
     timeline.sweep(later(hours=1), later(hours=1, minutes=6))
     assert ([payment.status for payment in fake.payments], statuses()) == (["captured"], ["succeeded"])
+
+
+@on("external")
+def test_a_hold_that_was_voided_since_the_audit_found_it_cannot_be_ruled_paid(fake, timeline):
+    subscribe(fake)
+    timeline.sweep("2027-07-12 05:58")
+    timeline.back_up()
+    timeline.sweep(DUE)
+    timeline.put_back()
+    run_audit(now=DUE)
+    fake.payments[0].status = "voided"
+    with pytest.raises(Refused, match="does not confirm"):
+        rule_paid(Finding.objects.get(), now=DUE, **BY)

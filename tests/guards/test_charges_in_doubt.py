@@ -8,7 +8,7 @@ from payments.models import Charge
 from subscriptions.services.lifecycle import cancel
 from tests.bad_days.helpers import subscribe, taken
 from tests.engine.helpers import BY, ScriptedGateway, captured, later, use_scripted_gateway
-from tests.factories import DUE, emails, make_subscription, sweep, sweep_until
+from tests.factories import DUE, at, emails, make_licence, make_subscription, sweep, sweep_until
 from tests.guards.helpers import THROTTLED, TIMED_OUT, UNREACHABLE, WRONG_KEY, lose_the_reply, statuses
 from tests.payments.helpers import on
 
@@ -90,3 +90,12 @@ def test_a_payment_that_went_through_among_many_unknown_cards_is_kept(fake, time
     paid = subscribe(fake)
     timeline.sweep(DUE)
     assert (taken(fake), paid.orders.get().status, statuses().count("deferred")) == (["30.00"], "placed", 10)
+
+
+def test_a_debit_that_never_arrived_is_not_sent_again_once_the_licence_is_cancelled(settings):
+    use_scripted_gateway(settings, TIMED_OUT)
+    licence = make_licence()
+    sweep_until("2027-12-26 06:00")
+    cancel(licence, now=at("2027-12-26 06:01"), **BY)
+    sweep_until("2027-12-27")
+    assert (captured(), statuses()[-1]) == ([], "failed")

@@ -8,10 +8,13 @@ import pytest
 
 from ordering.engine.gaps import mark_alive
 from ordering.stores import get_store
+from ordering.stores.base import Quote
 from payments.gateways import get_gateway
+from payments.gateways.base import ChargeAnswer
+from payments.outcomes import Outcome
 from subscriptions.services.lifecycle import cancel
 from tests.bad_days.helpers import only_in
-from tests.engine.helpers import BY, answer, later
+from tests.engine.helpers import BY, answer, later, use_scripted_gateway
 from tests.factories import DUE, make_licence, make_product, make_subscription
 from tests.guards.helpers import Killed, die, just_before, ledger, statuses
 from tests.stores.fakes.server import Reply
@@ -127,3 +130,16 @@ def test_making_a_renewal_order_for_an_outside_store_charges_nothing_yet(shop, t
     make_licence(product=make_product(sku="COFFEE"), price="18.00")
     timeline.sweep("2027-12-16 06:00")
     assert (statuses(), ledger(), shop.standing) == (["succeeded"], [], [])
+
+
+@only_in("shopify")
+def test_a_payment_that_is_replayed_as_captured_takes_up_its_order(shop, timeline, monkeypatch, settings):
+    subscribe()
+    timeline.back_up()
+    timeline.sweep(DUE)
+    timeline.put_back()
+    monkeypatch.setattr(Quote, "is_already_placed", False)  # As in a store whose quotes cannot tell.
+    use_scripted_gateway(settings, ChargeAnswer(outcome=Outcome.CAPTURED, remote_id="ch_1"))
+    sent = orders_sent(monkeypatch, get_store(shop.name))
+    timeline.sweep(later(minutes=1))
+    assert (statuses(), len(shop.standing), sent) == (["succeeded"], 1, [])

@@ -17,7 +17,7 @@ from subscriptions.services.lifecycle import cancel
 from tests.bad_days.helpers import alerts
 from tests.engine.helpers import BY, answer, captured, later, next_date, policy, stock, use_scripted_gateway
 from tests.factories import DUE, at, emails, fresh, make_licence, make_method, make_product, make_subscription, sweep
-from tests.guards.helpers import THROTTLED, statuses
+from tests.guards.helpers import THROTTLED, lose_the_reply, statuses
 
 pytestmark = pytest.mark.django_db
 NOW = {**BY, "now": DUE}
@@ -212,3 +212,35 @@ def test_paying_the_link_of_a_cancelled_licence_buys_the_term_and_does_not_resum
     cancel(licence, **THEN)
     pay(Order.objects.get(), now=FIRST_DEBIT)
     assert (str(fresh(licence).expires_on), fresh(licence).status) == ("2029-01-15", "cancelled")
+
+
+def test_a_dispute_that_the_gateway_reported_is_not_booked_again_by_staff():
+    charge = order_now(make_subscription(), **NOW).charge
+    disputed(charge, ("open", "a"))
+    record_dispute(charge, DisputeState(status="open", amount=Decimal(10)), **NOW)
+    assert fresh(charge).charged_back == 10
+
+
+def test_a_payment_that_comes_after_a_cancel_does_not_revive_the_subscription(settings):
+    use_scripted_gateway(settings, lose_the_reply)
+    subscription = make_subscription()
+    sweep()
+    cancel(subscription, **NOW)
+    sweep(later(minutes=5))
+    assert (statuses(), fresh(subscription).status) == (["succeeded"], "cancelled")
+
+
+def test_a_chargeback_takes_back_the_term_that_it_paid_for():
+    licence, order = renewed_licence()
+    record_chargeback(order.charge, **THEN)
+    assert str(fresh(licence).expires_on) == "2028-01-15"
+
+
+def test_a_licence_is_not_renewed_on_the_promise_of_a_transfer():
+    licence = make_licence()
+    sweep(ORDER_MADE)
+    transfer = make_method(licence.customer, gateway="wire")
+    type(licence).objects.update(payment_method=transfer)
+    Order.objects.update(payment_method=transfer)
+    sweep(FIRST_DEBIT)
+    assert (str(fresh(licence).expires_on), Order.objects.get().placed_at) == ("2028-01-15", None)
