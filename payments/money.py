@@ -10,6 +10,7 @@ from django.db import models
 from notifications.common.errors import Refused
 
 ZERO = Decimal(0)
+FINEST_CURRENCY = "CLF"  # It has four decimals, so any amount that we store fits it.
 LARGEST_AMOUNT = Decimal(10) ** 12
 
 

@@ -9,10 +9,12 @@ from ordering.models import Order
 from ordering.services.sandbox_orders import is_sandbox_order
 from payments.default_gateway import offers_test_cards, setup_problem
 from payments.models import PaymentMethod
+from payments.money import FINEST_CURRENCY
 from subscriptions.admin.shared import Column, badge, day, lines, link, two_lines
 from subscriptions.models import Customer, Status, Subscription
 from subscriptions.models.subscriptions import Item
 from subscriptions.rulebook import Rulebook
+from subscriptions.rules import pricing
 
 _SUBSCRIPTION_COLOURS: dict[str, str] = {
     Status.ACTIVE: "success",
@@ -84,8 +86,8 @@ def item_columns(currency: str) -> list[Column]:
     ]
 
 
-def total_of(items: Iterable[Item]) -> Decimal:
-    return max(Decimal(0), sum((item.total for item in items), Decimal(0)))
+def total_of(items: Iterable[Item], currency: str = FINEST_CURRENCY) -> Decimal:
+    return pricing.price(pricing.untaxed(items), currency).subtotal
 
 
 def listed_subscriptions(subscriptions: QuerySet[Subscription]) -> QuerySet[Subscription]:
@@ -122,7 +124,11 @@ SUBSCRIPTION_FACTS = (
     Column("Status", lambda row, _: lines(subscription_badges(row), " ")),
     Column("Interval", lambda row, _: two_lines(row.interval, "Licence" * row.is_licence)),
     Column("Next", _next),
-    Column("Amount", lambda row, rules: rules.show_money(total_of(row.items.all()), row.market.currency), True),
+    Column(
+        "Amount",
+        lambda row, rules: rules.show_money(total_of(row.items.all(), row.market.currency), row.market.currency),
+        True,
+    ),
 )
 ORDER = Column("Order", lambda row, _: two_lines(link(row), row.get_kind_display()))
 ORDER_FACTS = (

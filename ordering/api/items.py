@@ -53,9 +53,11 @@ class SubscriptionItems(Resource):
 
     @extend_schema(request=ItemChangeInput)
     def partial_update(self, request: Request, id: str) -> Response:
-        return self.answer(edit_item(self.get_object(), **self.read(ItemChangeInput), **self.by))
+        """Without `unit_price` it counts as the customer's change: if the goods come to less, discounts shrink too."""
+        item, values = self.get_object(), self.read(ItemChangeInput)
+        return self.answer(edit_item(item, **values, by_customer=values.get("unit_price") is None, **self.by))
 
     def destroy(self, request: Request, id: str) -> Response:
-        """A subscription keeps at least one product."""
-        remove_item(self.get_object(), **self.by)
+        """A subscription keeps at least one product. Discounts shrink in proportion to the goods."""
+        remove_item(self.get_object(), by_customer=True, **self.by)
         return Response(status=204)

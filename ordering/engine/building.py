@@ -12,6 +12,7 @@ from ordering.stores.base import Quote
 from ordering.stores.builtin import BuiltInStore
 from payments import money
 from subscriptions.models import Installment, Subscription, SubscriptionItem
+from subscriptions.rules import pricing
 from subscriptions.services.catalogue import PriceList
 from subscriptions.work import Work
 
@@ -58,20 +59,26 @@ def price_orders(built: Sequence[Built], store: BuiltInStore | None = None) -> N
     """Fill in totals for orders that nobody has quoted yet."""
     store = store or BuiltInStore(line for _, lines in built for line in lines)
     for order, lines in built:
+        named = order.shipping_name
+        take_totals(order, lines, store.price(order, lines))
         if order.market.has_outside_store:
-            order.subtotal, order.shipping = subtotal(lines), order.fixed_shipping or money.ZERO
-            order.tax = order.fixed_tax or money.ZERO
-            order.total = max(money.ZERO, order.subtotal) + order.shipping + order.tax
-        else:
-            take_totals(order, lines, store.price(order, lines))
+            order.shipping_name = named
 
 
 def take_totals(order: Order, lines: Sequence[OrderLine], quote: Quote) -> None:
-    order.subtotal, order.shipping_name = subtotal(lines), quote.shipping_name[:255]
+    order.subtotal, order.shipping_name = subtotal_of(order, lines), quote.shipping_name[:255]
     order.shipping, order.tax, order.total = quote.shipping, quote.tax, quote.total
+    if any(line.is_gift_card for line in lines):
+        # What gift cards paid shows among the lines, so that the order's parts still add up.
+        order.subtotal = order.total - order.shipping - (0 if order.market.prices_include_tax else order.tax)
+
+
+def subtotal_of(order: Order, lines: Sequence[OrderLine]) -> Decimal:
+    return pricing.price(pricing.untaxed(lines), order.currency).subtotal
 
 
 def subtotal(lines: Sequence[OrderLine]) -> Decimal:
+    """The plain sum of the lines, which discounts can take below zero. An order shows `subtotal_of`."""
     return sum((line.total for line in lines), money.ZERO)
 
 
@@ -98,7 +105,7 @@ def _copy_from(
     order.shipping_method = subscription.shipping_method
     order.fixed_shipping, order.fixed_tax = subscription.fixed_shipping, subscription.fixed_tax
     lines = [_line(order, subscription, item, prices) for item in items]
-    order.subtotal = subtotal(lines)
+    order.subtotal = subtotal_of(order, lines)
     return lines
 
 

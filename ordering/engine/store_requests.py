@@ -1,5 +1,6 @@
 """An order, in the terms of an outside store."""
 
+from ordering.engine.building import subtotal, subtotal_of
 from ordering.engine.jobs import Job
 from ordering.models import Attempt, OrderLine, Stage
 from ordering.stores.base import ALREADY_PLACED, Adjustment, Line, OrderRequest, PostalAddress
@@ -16,7 +17,7 @@ def store_request(job: Job) -> OrderRequest:
     goods = sum((line.total for line in job.lines if line.product), money.ZERO)
     if remainder := goods - sum(line.unit_price * line.quantity for line in lines):
         adjustments.append(Adjustment(name="Bundle price", amount=money.rounded(remainder, currency)))
-    if order.subtotal < 0:
+    if subtotal(job.lines) < subtotal_of(order, job.lines):  # More would come off than the goods are worth.
         adjustments = [Adjustment(name="Discount", amount=money.rounded(remainder - goods, currency))]
     charge = attempt.charge
     return OrderRequest(

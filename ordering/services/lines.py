@@ -6,9 +6,8 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from notifications.common.errors import Refused
-from ordering.engine.building import price_orders, subtotal
+from ordering.engine.building import price_orders
 from ordering.models import Order, OrderLine
-from payments import money
 from subscriptions.models import ADDRESS_FIELDS, Address, Interval, Product, SubscriptionItem
 from subscriptions.services.catalogue import PriceList
 from subscriptions.services.changes import validate
@@ -82,10 +81,7 @@ def carried_amounts(source: Order) -> dict[str, Decimal | None]:
 
 
 def work_out_totals(order: Order, lines: Sequence[OrderLine]) -> None:
-    """A gift card is a way of paying, so it comes off after tax."""
-    price_orders([(order, [line for line in lines if not line.is_gift_card])])
-    gift_cards = subtotal([line for line in lines if line.is_gift_card])
-    order.subtotal, order.total = subtotal(lines), max(money.ZERO, order.total + gift_cards)
+    price_orders([(order, list(lines))])
 
 
 def _build_line(order: Order, given: NewLine, prices: PriceList) -> OrderLine:

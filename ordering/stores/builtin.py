@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
 from functools import cached_property
 
 from notifications.common.related import attach, grouped
@@ -11,6 +10,7 @@ from ordering.stores.base import Quote
 from payments import money
 from payments.outcomes import Cause, Outcome
 from subscriptions.models import BundleItem, Product
+from subscriptions.rules import pricing
 from subscriptions.work import Work
 
 
@@ -90,19 +90,19 @@ class BuiltInStore:
 
     def price(self, order: Order, lines: Sequence[OrderLine]) -> Quote:
         """The totals alone. It checks nothing and locks nothing, so it also serves for estimates."""
-        needs_shipping = any(product.requires_shipping for product in self.units(lines))
-        method = self._method_for(order) if needs_shipping else None
-        shipping = order.fixed_shipping if order.fixed_shipping is not None else method.price if method else money.ZERO
-        tax = order.fixed_tax if order.fixed_tax is not None else self._tax(order, lines, shipping)
-        total = sum(line.total for line in lines) + shipping + (0 if order.market.prices_include_tax else tax)
+        method = self._method_for(order, lines)
+        figures = self._figures(order, lines, method)
         return Quote(
             outcome=Outcome.DONE,
             shipping_method=method.code if method else "",
             shipping_name=method.name if method else "",
-            shipping=shipping,
-            tax=tax,
-            total=max(money.ZERO, total),
+            shipping=figures.shipping,
+            tax=figures.tax,
+            total=figures.total,
         )
+
+    def figures(self, order: Order, lines: Sequence[OrderLine]) -> pricing.Figures:
+        return self._figures(order, lines, self._method_for(order, lines))
 
     def take_stock(self, work: Work, order: Order, lines: Sequence[OrderLine]) -> dict[Product, int]:
         """One location ships it all if any can; otherwise each gives what it has. Returns what was short."""
@@ -117,7 +117,30 @@ class BuiltInStore:
                     work.save(ShipmentLine(order=order, level=shelf, quantity=taken))
         return {product: short for product, short in units.items() if short}
 
-    def _method_for(self, order: Order) -> ShippingMethod | None:
+    def _figures(self, order: Order, lines: Sequence[OrderLine], method: ShippingMethod | None) -> pricing.Figures:
+        rate = self._rate_for(order)
+        return pricing.price(
+            tuple(
+                pricing.Line(line.total, rate if line.product and line.product.is_taxable else None, bool(line.product))
+                for line in lines
+                if not line.is_gift_card
+            ),
+            order.currency,
+            shipping=order.fixed_shipping
+            if order.fixed_shipping is not None
+            else method.price
+            if method
+            else money.ZERO,
+            shipping_rate=rate,
+            prices_include_tax=order.market.prices_include_tax,
+            fixed_tax=order.fixed_tax,
+            gift_cards=-sum((line.total for line in lines if line.is_gift_card), money.ZERO),
+        )
+
+    def _method_for(self, order: Order, lines: Sequence[OrderLine]) -> ShippingMethod | None:
+        """An outside store has its own methods and rates, which only its quote knows."""
+        if order.market.has_outside_store or not any(product.requires_shipping for product in self.units(lines)):
+            return None
         country = order.shipping_address.get("country")
         fitting = (
             method
@@ -128,23 +151,15 @@ class BuiltInStore:
         )
         return next(fitting, None)
 
-    def _tax(self, order: Order, lines: Sequence[OrderLine], shipping: Decimal) -> Decimal:
-        if not self._rates:
-            return money.ZERO
+    def _rate_for(self, order: Order) -> pricing.Rate | None:
+        if order.market.has_outside_store or not self._rates:
+            return None
         address = _destination(order)
         country, region = address.get("country", ""), address.get("region", "").casefold()
         places = ((country, region), (country, ""), ("", ""))
         fitting = (self._rates.get((market, *place)) for place in places for market in (order.market_id, None))
         rate = next(filter(None, fitting), None)
-        if rate is None:
-            return money.ZERO
-        goods = sum((line.total for line in lines if line.product), money.ZERO)
-        taxable = sum((line.total for line in lines if line.product and line.product.is_taxable), money.ZERO)
-        # Adjustments are spread over the goods, so a discount lowers the tax on the taxable share only.
-        base = sum(line.total for line in lines) * taxable / goods if goods else money.ZERO
-        base = max(money.ZERO, base + (shipping if rate.applies_to_shipping else 0))
-        share = rate.percent / (100 + rate.percent if order.market.prices_include_tax else 100)
-        return money.rounded(base * share, order.currency)
+        return pricing.Rate(rate.percent, rate.applies_to_shipping, rate.name) if rate else None
 
 
 def give_stock_back(orders: Sequence[Order]) -> None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from ordering.stores.base import Adjustment, Line, OrderRequest
-from payments.money import ZERO, rounded
+from payments.money import ZERO
+from subscriptions.rules import pricing
 
 SURCHARGE_SKU = "adjustment"
 
@@ -60,20 +61,15 @@ def net_adjustment(request: OrderRequest) -> Adjustment:
 
 def discount_shares(request: OrderRequest) -> list[Decimal]:
     """The discount spread over the lines by their value. The shares add up exactly."""
-    left = max(-net_adjustment(request).amount, ZERO)
-    values = [line.unit_price * line.quantity for line in request.lines]
-    shares = []
-    for position, value in enumerate(values):
-        shares.append(rounded(left * value / sum(values[position:]), request.currency) if value else ZERO)
-        left -= shares[-1]
-    return shares
+    goods = (pricing.Line(line.unit_price * line.quantity) for line in request.lines)
+    discount = pricing.Line(min(net_adjustment(request).amount, ZERO), is_goods=False)
+    return [ZERO - line.adjustment for line in pricing.price((*goods, discount), request.currency).goods]
 
 
 def with_tax(amount: Decimal, rate: Decimal, currency: str, *, included: bool) -> Taxed:
-    if included:
-        tax = rounded(amount * rate / (1 + rate), currency)
-        return Taxed(amount - tax, tax)
-    return Taxed(amount, rounded(amount * rate, currency))
+    """One line on its own, since these stores round the tax of each."""
+    figures = pricing.price((pricing.Line(amount, pricing.Rate(rate * 100)),), currency, prices_include_tax=included)
+    return Taxed(figures.total - figures.tax, figures.tax)
 
 
 def bill_for(request: OrderRequest, *, rates: Sequence[Decimal], shipping: Taxed) -> Bill:

@@ -22,6 +22,7 @@ from subscriptions.importing.timing import Timing
 from subscriptions.importing.write_behind import WriteBehind, writing_behind
 from subscriptions.models import Address, CancelCause, Customer, Kind, Product, Status, Subscription, SubscriptionItem
 from subscriptions.rulebook import Rulebook
+from subscriptions.rules import pricing
 from subscriptions.services import checks
 from subscriptions.services.creation import add_subscription
 from subscriptions.services.payability import method_fault
@@ -180,9 +181,14 @@ class _Importer:
             if item.product and self.catalogue.keep(item.product):
                 self.report.new_products += 1
                 work.save(item.product)
-        goods = sum((item.total for item in items), money.ZERO)
-        tax = money.ZERO if market.prices_include_tax else entry.tax or money.ZERO
-        self.report.count(work, subscription, max(money.ZERO, goods + (entry.shipping or money.ZERO) + tax))
+        figures = pricing.price(
+            pricing.untaxed(items),
+            market.currency,
+            shipping=entry.shipping or money.ZERO,
+            fixed_tax=entry.tax,
+            prices_include_tax=market.prices_include_tax,
+        )
+        self.report.count(work, subscription, figures.total)
 
     def _items(self, entry: Entry, *, prices_include_tax: bool) -> list[SubscriptionItem]:
         lines, items = entry.lines, []

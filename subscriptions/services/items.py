@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 from django.utils.translation import gettext as _
 
 from notifications.common.errors import Refused
+from payments import money
 from subscriptions.models import Interval, Product, Status, Subscription, SubscriptionItem
+from subscriptions.rules.pricing import in_proportion
 from subscriptions.services.catalogue import PriceList, price_of
 from subscriptions.services.changes import apply_changes, describe, plain_value, validate
 from subscriptions.services.checks import check_fits, check_items
@@ -43,9 +46,11 @@ def add_item(
     return item
 
 
-def edit_item(item: SubscriptionItem, *, actor: str, now: datetime, **values: Any) -> SubscriptionItem:
+def edit_item(
+    item: SubscriptionItem, *, by_customer: bool = False, actor: str, now: datetime, **values: Any
+) -> SubscriptionItem:
     """Takes `product`, `quantity`, `unit_price`, `name` and `options`. Another product brings its catalogue price."""
-    with _changing_items(item.subscription, actor, now) as (work, subscription, items):
+    with _changing_items(item.subscription, actor, now, by_customer=by_customer) as (work, subscription, items):
         item = _among(items, item)
         if values.get("product", item.product) != item.product:
             values = {"name": "", "options": {}} | values
@@ -55,8 +60,8 @@ def edit_item(item: SubscriptionItem, *, actor: str, now: datetime, **values: An
     return item
 
 
-def remove_item(item: SubscriptionItem, *, actor: str, now: datetime) -> None:
-    with _changing_items(item.subscription, actor, now) as (work, subscription, items):
+def remove_item(item: SubscriptionItem, *, by_customer: bool = False, actor: str, now: datetime) -> None:
+    with _changing_items(item.subscription, actor, now, by_customer=by_customer) as (work, subscription, items):
         item = _among(items, item)
         items.remove(item)
         _log(work, subscription, item, f"Removed {item}.", {"item": {"from": _as_data(item), "to": None}})
@@ -85,19 +90,44 @@ def prices_by_frequency(
         old, new = (catalogue.get(item.product_id, currency, each) for each in (subscription.interval_id, interval.pk))
         return new if new is not None and old == item.unit_price else Decimal(item.unit_price)
 
-    return {interval: tuple(price_at(item, interval) for item in items) for interval in intervals}
+    def prices_at(interval: Interval) -> tuple[Decimal, ...]:
+        moved = [copy(item) for item in items]
+        for item in moved:
+            item.unit_price = price_at(item, interval)
+        return tuple(_shrunk_prices(moved, _worth_of_goods(items), currency))
+
+    return {interval: prices_at(interval) for interval in intervals}
+
+
+def _shrunk_prices(items: Sequence[SubscriptionItem], worth_before: Decimal, currency: str) -> list[Decimal]:
+    """A recurring discount was given for the goods as they were, so it shrinks with them. It never grows."""
+    worth = _worth_of_goods(items)
+    return [
+        in_proportion(item.unit_price, worth, worth_before, currency)
+        if item.unit_price < 0 and worth < worth_before
+        else Decimal(item.unit_price)
+        for item in items
+    ]
+
+
+def _worth_of_goods(items: Sequence[SubscriptionItem]) -> Decimal:
+    return sum((item.total for item in items if not item.is_adjustment), money.ZERO)
 
 
 @contextmanager
 def _changing_items(
-    subscription: Subscription, actor: str, now: datetime
+    subscription: Subscription, actor: str, now: datetime, *, by_customer: bool = False
 ) -> Iterator[tuple[Work, Subscription, list[SubscriptionItem]]]:
     with working(now=now, actor=actor) as work:
         subscription = work.lock(subscription)
         if subscription.status == Status.EXPIRED:
             raise Refused(_("An expired subscription cannot be changed."))
         items = work.items_of(subscription)
+        worth = _worth_of_goods(items)
         yield work, subscription, items
+        if by_customer:
+            for item, price in zip(items, _shrunk_prices(items, worth, subscription.market.currency), strict=True):
+                _edit(work, subscription, item, {"unit_price": price})
         check_items(items, subscription.market.currency, is_licence=subscription.is_licence)
 
 

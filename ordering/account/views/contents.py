@@ -36,21 +36,24 @@ def change_item(visit: Visit, subscription: Subscription, item_id: str) -> HttpR
     if item is None:
         raise Refused(_("This item has been removed."))
     if "remove" in visit.request.POST:
-        items.remove_item(item, **visit.stamp)
+        items.remove_item(item, by_customer=True, **visit.stamp)
         visit.say(_("Removed %(item)s.") % {"item": item.label})
         return visit.back_to(subscription)
     form = ItemForm(visit, subscription, item)
     if form.is_valid():
         with form.showing_refusals():
-            item = items.edit_item(item, **form.chosen, **visit.stamp)
+            item = items.edit_item(item, **form.chosen, by_customer=True, **visit.stamp)
             visit.say(_("Changed to %(item)s.") % {"item": item})
             return visit.back_to(subscription)
+    notes = [_("A renewal order that is already made stays as it is.")] if subscription.lapses_at else []
+    if subscription.items.filter(unit_price__lt=0).exists():
+        notes.append(_("If your order comes to less, your discount shrinks in proportion, and does not grow again."))
     return visit.render(
         "change",
         subscription=subscription,
         form=form,
         title=item.label,
-        intro=_("A renewal order that is already made stays as it is.") if subscription.lapses_at else "",
+        intro=" ".join(notes),
         can_remove=len(products) > 1,
     )
 

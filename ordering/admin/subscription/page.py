@@ -123,7 +123,7 @@ def _items(row: Subscription, visit: Visit) -> Panel:
     return Panel(
         "Items",
         table([*cells.item_columns(currency), Column("", choices)], items, visit.rules),
-        facts={"Before shipping and tax": visit.rules.show_money(cells.total_of(items), currency)},
+        facts={"Before shipping and tax": visit.rules.show_money(cells.total_of(items, currency), currency)},
         buttons=visit.buttons(row, [edits.AddProduct, edits.AddAdjustment]),
     )
 

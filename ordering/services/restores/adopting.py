@@ -12,7 +12,7 @@ from notifications.common.ids import as_uuid
 from notifications.common.text import storable
 from notifications.news import News
 from ordering.engine import endings
-from ordering.engine.building import Built, build_orders, price_orders, subtotal
+from ordering.engine.building import Built, build_orders, price_orders
 from ordering.engine.charges import new_charge, note_on_charge
 from ordering.engine.driving import drive, take_over
 from ordering.engine.jobs import Job, lines_of, load_jobs
@@ -204,7 +204,7 @@ def _take_total(work: Work, job: Job, store: BuiltInStore, charged: Decimal | No
         return []
     name = "Shipping, tax or changes from before the restore"
     job.lines.append(work.save(OrderLine(order=order, name=name, unit_price=charged - order.total)))
-    expected, order.subtotal, order.total = order.total, subtotal(job.lines), charged
+    expected, order.subtotal, order.total = order.total, order.subtotal + charged - order.total, charged
     was, expected_words = (money.display(amount, order.currency) for amount in (charged, expected))
     return [
         f"It came to {was}, where its items as they stood come to {expected_words}. An adjustment makes up the rest."
