@@ -14,6 +14,7 @@ EVENT_TYPES = {
     "subscription.renewal_upcoming": "The renewal alert period before an order has begun.",
     "subscription.set_aside": "It raised an error in a sweep and waits for staff.",
     "subscription.converted": "A manual subscription became an item-based one.",
+    "subscription.deleted": "It was deleted, having never ordered.",
     "subscription.active": "It became active: started, resumed or recovered.",
     "subscription.retry": "An attempt failed and another is planned.",
     "subscription.failed": "No automatic attempt is left, or the order was missed.",

@@ -10,7 +10,7 @@ from notifications.common.errors import Refused
 from notifications.models import Email
 from notifications.signals import about_to_send
 from ordering.defaults import create_defaults
-from ordering.services import attempts, late_answers, listings, orders, retries, reversals, won_disputes
+from ordering.services import attempts, late_answers, listings, manual_runs, orders, retries, reversals, won_disputes
 from ordering.services.forwarding import forward_to_new_addresses
 from payments import signals as payments
 from payments.models import Charge, Refund
@@ -33,6 +33,11 @@ def _create_defaults(**_: object) -> None:
 @receiver(subscriptions.installment_given_up)
 def _close_its_order(*, work: Work, subscription: Subscription, installment: Installment, **_: object) -> None:
     orders.close_unpaid_order(work, subscription, installment)
+
+
+@receiver(subscriptions.manual_runs_written)
+def _record_runs(*, work: Work, installments: list[Installment], **_: object) -> None:
+    manual_runs.record_runs(work, installments)
 
 
 @receiver(subscriptions.retry_owed)

@@ -14,3 +14,5 @@ retry_owed = Signal()
 retry_wanted = Signal()
 # An import has these product `ids` of an outside `store`. A receiver returns the products that it knows, by those ids.
 products_wanted = Signal()
+# These `installments` of manual subscriptions have been written. Sent at the end of the transaction, with `work`.
+manual_runs_written = Signal()

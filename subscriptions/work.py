@@ -8,15 +8,18 @@ from typing import TypeVar
 
 from django.db import transaction
 from django.db.models import Model, QuerySet
+from django.utils.translation import gettext as _
 
 from notifications.common.bulk import assign_ids, insert_rows, update_rows
+from notifications.common.errors import Refused
 from notifications.common.related import attach, grouped
 from notifications.common.rows import OneOf, fetch
 from notifications.news import News
-from subscriptions.models import Subscription, SubscriptionItem
+from subscriptions.models import Installment, Subscription, SubscriptionItem
 from subscriptions.planning import plan
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.schedule import Calendar
+from subscriptions.signals import manual_runs_written
 
 Row = TypeVar("Row", bound=Model)
 
@@ -31,6 +34,8 @@ class Work:
         self._unwritten: dict[type[Model], dict[int, Model]] = defaultdict(dict)
         self._items: dict[int, list[SubscriptionItem]] = {}
         self._locked_ids: list[int] = []
+        self._manual_ids: set[int] = set()
+        self.manual_runs: dict[int, Installment] = {}
 
     @property
     def calendar(self) -> Calendar:
@@ -42,13 +47,16 @@ class Work:
 
     def lock(self, subscription: Subscription) -> Subscription:
         """Wait for its lock and read it afresh, so that a stale copy never undoes a sweep's work."""
-        return self.lock_all(Subscription.objects.filter(pk=subscription.pk))[0]
+        if locked := self.lock_all(Subscription.objects.filter(pk=subscription.pk)):
+            return locked[0]
+        raise Refused(_("This subscription has been deleted."))
 
     def lock_all(self, subscriptions: QuerySet[Subscription], *, skip_locked: bool = False) -> list[Subscription]:
         rows = fetch(subscriptions.select_for_update(no_key=True, of=["self"], skip_locked=skip_locked))
         # Not joined: a row that was waited for would come with what it pointed at before the wait.
         attach(rows, "customer", "market", "interval", "installment")
         self._locked_ids += [row.pk for row in rows]
+        self._manual_ids.update(row.pk for row in rows if row.is_manual)
         return rows
 
     def items_of(self, subscription: Subscription) -> list[SubscriptionItem]:
@@ -79,6 +87,8 @@ class Work:
             for row in rows:
                 if isinstance(row, Subscription):
                     plan(row, self.calendar)
+                elif isinstance(row, Installment) and (row.is_manual or row.subscription_id in self._manual_ids):
+                    row.is_manual, self.manual_runs[row.pk] = True, row
             # Changes go first, since a new row may take the place of a changed one in a unique index.
             update_rows([row for row in rows if not row._state.adding])
             insert_rows([row for row in rows if row._state.adding])
@@ -91,4 +101,7 @@ def working(*, now: datetime, actor: str, durable: bool = False) -> Iterator[Wor
         work = Work(now=now, actor=actor)
         yield work
         work.flush()
+        if work.manual_runs:
+            manual_runs_written.send(Installment, installments=list(work.manual_runs.values()), work=work)
+            work.flush()
         work.news.save()

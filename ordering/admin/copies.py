@@ -21,12 +21,13 @@ from subscriptions.admin.shared import (
     two_lines,
     yes_or_no,
 )
+from subscriptions.models import Subscription
 
 _STANDING = {
     OrderCopy.Status.PENDING: ("info", "It is queued, and will be made in a moment."),
-    OrderCopy.Status.IN_PROGRESS: ("info", "It is being made."),
+    OrderCopy.Status.IN_PROGRESS: ("info", "It is being made, or waits for its next attempt."),
     OrderCopy.Status.COMPLETED: ("success", "The copy was made."),
-    OrderCopy.Status.FAILED: ("danger", "It did not go through, and is not tried again."),
+    OrderCopy.Status.FAILED: ("danger", "It did not go through, and is not tried again by itself."),
 }
 
 
@@ -51,17 +52,20 @@ class OrderCopyAdmin(OverviewAdmin):
     columns = (
         *COPY_COLUMNS,
         Column("Copy of", lambda copy, _: link(copy.source_order)),
+        Column("Subscription", lambda copy, _: link(copy.subscription)),
         Column("Customer", lambda copy, _: cells.person(copy.source_order.customer)),
     )
     list_filter = ("status",)
     list_display_links = None
     search_fields = ("public_id",)
-    search_help_text = "The copy's ID, or its source order's"
+    search_help_text = "The copy's ID, or its source order's or subscription's"
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[OrderCopy]:
-        return super().get_queryset(request).prefetch_related("source_order__customer", "target_order")
+        return super().get_queryset(request).prefetch_related("source_order__customer", "target_order", "subscription")
 
     def matching(self, request: HttpRequest, term: str) -> Q:
+        if term.startswith("sub_"):
+            return Q(subscription__in=Subscription.objects.filter(public_id=term))
         return Q(source_order__public_id=term) if term.startswith("ord_") else Q(public_id=term)
 
     def title_of(self, copy: OrderCopy) -> str:
@@ -72,6 +76,7 @@ class OrderCopyAdmin(OverviewAdmin):
         facts: dict[str, object] = {
             "Copy of": link(copy.source_order),
             "New order": target and two_lines(link(target), target.get_status_display()),
+            "Subscription": link(copy.subscription),
             "Customer": cells.person(copy.source_order.customer),
             "Place the copy": yes_or_no(copy.place_target_order),
             "Cancel the source": yes_or_no(copy.cancel_source_order),

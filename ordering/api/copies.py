@@ -12,6 +12,7 @@ from ordering.api.core.views import Resource
 from ordering.models import Order, OrderCopy
 from ordering.services.copies import request_copy
 from payments.outcomes import Cause
+from subscriptions.models import Subscription
 
 
 class OrderCopyInput(ModelInput):
@@ -31,20 +32,25 @@ class CopyErrorOutput(serializers.Serializer[Any]):
 class OrderCopyOutput(Output):
     source_order = id_of("source_order")
     target_order = id_of("target_order", allow_null=True)
+    subscription = id_of("subscription", allow_null=True, help_text="The manual subscription whose run this is.")
     error_log = CopyErrorOutput(many=True, source="errors")
 
     class Meta:
         model = OrderCopy
-        fields = ("id", "status", *OrderCopyInput.Meta.fields, "target_order", "error_log", "created_at", "finished_at")
+        fields = (
+            *("id", "status", *OrderCopyInput.Meta.fields, "target_order", "subscription"),
+            *("error_log", "created_at", "finished_at"),
+        )
 
 
 class OrderCopyFilters(django_filters.FilterSet):
     source_order = ById(Order, help_text="The id of an order.")
+    subscription = ById(Subscription)
     status = django_filters.ChoiceFilter(choices=OrderCopy.Status.choices)
 
 
 class OrderCopies(Resource):
-    queryset = OrderCopy.objects.prefetch_related("source_order", "target_order")
+    queryset = OrderCopy.objects.prefetch_related("source_order", "target_order", "subscription")
     serializer_class = OrderCopyOutput
     filterset_class = OrderCopyFilters
 

@@ -11,7 +11,7 @@ from ordering.api.core.lists import ById, whole_number
 from ordering.api.core.views import Resource, verb
 from ordering.api.order_shapes import ORDERS, OrderOutput
 from ordering.models import Attempt, Order
-from ordering.services import attempts, manual
+from ordering.services import attempts, deletion, manual
 from ordering.services.checkout import check_shipping_method
 from payments.models import PaymentMethod
 from subscriptions.models import Customer, Kind, Market, Status, Subscription
@@ -62,6 +62,11 @@ class Subscriptions(Resource):
         if given.get("shipping_method") not in (None, subscription.shipping_method):
             check_shipping_method(given["shipping_method"], subscription.market)
         return self.answer(editing.edit_subscription(subscription, **given, **self.by))
+
+    def destroy(self, request: Request, id: str) -> Response:
+        """Only one that never ordered. Its checkout order and its events stay. Cancel any other."""
+        deletion.delete_subscription(self.get_object(), **self.by)
+        return Response(status=204)
 
     @verb(shapes.MailInput)
     def activate(self, request: Request, id: str) -> Response:

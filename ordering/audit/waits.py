@@ -6,7 +6,7 @@ from django.db.models import Exists, F, OuterRef, Q
 
 from ordering.models import Attempt, LicenceKey, Order, OrderCopy, Trigger
 from payments.models import Refund
-from subscriptions.models import Status, Subscription
+from subscriptions.models import Installment, Status, Subscription
 
 
 def silent_waits() -> Iterator[str]:
@@ -38,5 +38,8 @@ def silent_waits() -> Iterator[str]:
     ):
         yield f"Order {key.order} is owed a licence key, and no delivery is scheduled."
 
-    for copy in OrderCopy.objects.filter(finished_at=None, due_at=None).iterator():
+    is_being_run = Q(installment__status=Installment.Status.OPEN) | Q(
+        installment__isnull=False, target_order__in_flight=True
+    )
+    for copy in OrderCopy.objects.filter(finished_at=None, due_at=None).exclude(is_being_run).iterator():
         yield f"The copy {copy} is not finished, and nothing will carry it on."

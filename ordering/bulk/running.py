@@ -52,7 +52,13 @@ def _claimable(job: BulkJob) -> QuerySet[BulkRow]:
 
 def _lock(work: Work, job: BulkJob, ids: Sequence[int]) -> dict[Subscription, BulkRow]:
     rows = {row.subscription_id: row for row in _claimable(job).filter(pk__in=ids)}
-    return {each: rows[each.pk] for each in work.lock_all(Subscription.objects.filter(pk__in=rows).order_by("pk"))}
+    wanted = Subscription.objects.filter(pk__in=list(rows)).order_by("pk")
+    locked = {each: rows.pop(each.pk) for each in work.lock_all(wanted)}
+    if rows:
+        for row in rows.values():
+            row.refusal = "It has been deleted."
+        _settle(job, list(rows.values()), work.now)
+    return locked
 
 
 def _change(job: BulkJob, now: datetime, ids: Sequence[int]) -> list[None]:

@@ -55,6 +55,7 @@ def end_without_order(work: Work, job: Job) -> None:
         if not job.is_called_off:
             licences.after_order_made(work, job, subscription, installment)
     if installment and not installment.is_owed:
+        work.save(installment)  # A manual run's copy record has waited for this ending.
         close_order(work, job.order, Order.Status.CANCELLED, "Its installment was given up.")
 
 

@@ -1,12 +1,15 @@
+from datetime import datetime
+
 from django.db import models
 from django.db.models import Q
 
 from notifications.common.ids import public_id_field
 from ordering.models.orders import Order
+from subscriptions.models import Installment, Subscription
 
 
 class OrderCopy(models.Model):
-    """A request to buy an order again. It is carried out in the background."""
+    """A request to buy an order again, carried out in the background, or the record of a manual subscription's run."""
 
     class Status(models.TextChoices):
         PENDING = "pending", "Pending"
@@ -19,6 +22,8 @@ class OrderCopy(models.Model):
     target_order = models.OneToOneField(
         Order, models.PROTECT, null=True, blank=True, editable=False, related_name="made_by_copy"
     )
+    subscription = models.ForeignKey(Subscription, models.PROTECT, null=True, editable=False, related_name="copies")
+    installment = models.OneToOneField(Installment, models.PROTECT, null=True, editable=False, related_name="copy")
     place_target_order = models.BooleanField(default=True, help_text="When off, the new order waits as a draft.")
     cancel_source_order = models.BooleanField(
         default=False, help_text="Cancel and refund the source order once the copy has gone through."
@@ -33,8 +38,19 @@ class OrderCopy(models.Model):
     finished_at = models.DateTimeField(null=True, blank=True, editable=False)
 
     class Meta:
+        ordering = ("-pk",)
         verbose_name_plural = "order copies"
         indexes = (models.Index(fields=["due_at"], name="copies_to_run", condition=Q(due_at__isnull=False)),)
 
     def __str__(self) -> str:
         return self.public_id
+
+    @property
+    def facts(self) -> dict[str, object]:
+        """What events about it carry."""
+        target = self.target_order
+        return {"copy": self.public_id, "target_order": target.public_id if target else None, "errors": self.errors}
+
+
+def error_entry(at: datetime, error_class: str, message: str) -> dict[str, str]:
+    return {"at": at.isoformat(), "error_class": str(error_class), "message": message}

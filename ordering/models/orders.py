@@ -145,7 +145,8 @@ class OrderLine(Item):
 class Origin(models.Model):
     """The checkout order that a subscription came from: a delivery's source order, or a licence's parent."""
 
-    subscription = models.OneToOneField(Subscription, models.PROTECT, related_name="origin")
+    # Empty once the subscription is deleted.
+    subscription = models.OneToOneField(Subscription, models.PROTECT, null=True, related_name="origin")
     order = models.ForeignKey(Order, models.PROTECT, related_name="origins")
     key = models.CharField(max_length=60, help_text="Which part of the order, so a repeated trigger adds nothing.")
 

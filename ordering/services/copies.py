@@ -13,6 +13,7 @@ from django.db.models import QuerySet
 
 from notifications.common.errors import Refused
 from ordering.models import Attempt, Order, OrderCopy
+from ordering.models.copies import error_entry
 from ordering.services.attempts import place_order
 from ordering.services.copy_targets import target_of
 from ordering.services.orders import cancel_order, check_can_cancel
@@ -43,7 +44,7 @@ def request_copy(
             created_at=now,
             due_at=now,
         )
-        work.news.event("copy.created", order.about, f"A copy of order {order} was asked for.", _facts(copy))
+        work.news.event("copy.created", order.about, f"A copy of order {order} was asked for.", copy.facts)
     return copy
 
 
@@ -98,7 +99,7 @@ def _note_crash(copy: OrderCopy, now: datetime) -> None:
     if len(copy.errors) + 1 >= MOST_ERRORS:
         _end(copy, now, error=message, error_class="technical")
     else:
-        _unended(copy).update(errors=[*copy.errors, _entry(now, "technical", message)])
+        _unended(copy).update(errors=[*copy.errors, error_entry(now, "technical", message)])
 
 
 def _end(copy: OrderCopy, now: datetime, *, error: str = "", error_class: str = "") -> None:
@@ -107,20 +108,11 @@ def _end(copy: OrderCopy, now: datetime, *, error: str = "", error_class: str = 
             status = OrderCopy.Status.FAILED if error else OrderCopy.Status.COMPLETED
             work.save(locked)
             locked.status, locked.due_at, locked.finished_at = status, None, now
-            locked.errors += [_entry(now, error_class, error)] if error else []
+            locked.errors += [error_entry(now, error_class, error)] if error else []
             source = locked.source_order
             summary = f"The copy of order {source} {status.value}. {error}".strip()
-            work.news.event(f"copy.{status.value}", source.about, summary, _facts(locked))
+            work.news.event(f"copy.{status.value}", source.about, summary, locked.facts)
 
 
 def _unended(copy: OrderCopy) -> QuerySet[OrderCopy]:
     return OrderCopy.objects.filter(pk=copy.pk, finished_at=None)
-
-
-def _entry(now: datetime, error_class: str, message: str) -> dict[str, str]:
-    return {"at": now.isoformat(), "error_class": str(error_class), "message": message}
-
-
-def _facts(copy: OrderCopy) -> dict[str, object]:
-    target = copy.target_order
-    return {"copy": copy.public_id, "target_order": target.public_id if target else None, "errors": copy.errors}

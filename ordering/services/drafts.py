@@ -10,7 +10,7 @@ from ordering.models import Order, OrderLine
 from ordering.services.checkout import check_method, check_shipping_method
 from ordering.services.lines import NewLine, build_lines, checked_address, work_out_totals
 from ordering.services.locking import lock_order
-from ordering.services.sources import triggered_by
+from ordering.services.sources import was_triggered
 from payments import money
 from subscriptions.services.changes import Changes, apply_changes, describe
 from subscriptions.services.status import IN_FLIGHT
@@ -52,7 +52,7 @@ def check_can_edit(order: Order) -> None:
         raise Refused(f"An order that is {order.get_status_display().lower()} cannot be edited.")
     if order.kind == Order.Kind.RENEWAL:
         raise Refused("A renewal order cannot be edited: the customer is told its price beforehand.")
-    if order.kind == Order.Kind.CHECKOUT and triggered_by(order):
+    if order.kind == Order.Kind.CHECKOUT and was_triggered(order):
         raise Refused("Its subscriptions have been made already. Cancel this order and record a new one.")
 
 

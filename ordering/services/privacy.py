@@ -159,7 +159,7 @@ def _check_money_is_settled(customer: Customer, orders: list[Order]) -> None:
         raise Refused("A payment of theirs is still being confirmed. Erase their data once it is.")
     if Refund.objects.filter(charge__in=_charges(customer), status=Refund.Status.PENDING).exists():
         raise Refused("A refund to them is still being confirmed. Erase their data once it is.")
-    if OrderCopy.objects.filter(source_order__customer=customer, finished_at=None).exists():
+    if OrderCopy.objects.filter(source_order__customer=customer, subscription=None, finished_at=None).exists():
         raise Refused("A copy of one of their orders is being made. Erase their data once it is.")
 
 

@@ -104,7 +104,7 @@ def trigger_locked(work: Work, order: Order) -> CheckoutResult:
     warning, method = "", order.payment_method
     if licences and not any(s.is_licence for s in made) and not (method and method.can_be_charged_unattended):
         warning, licences = work.rules.store.checkout_warning, []
-    if made or order.closed_at:
+    if made or order.closed_at or was_triggered(order):
         return CheckoutResult(order, made, warning, is_repeat=True)
     parts = [*_deliveries(order, lines), *([line] for line in licences)]
     inherited = origins.inherited_from(order) if parts else {}
@@ -124,6 +124,11 @@ def trigger_locked(work: Work, order: Order) -> CheckoutResult:
 
 def triggered_by(order: Order) -> list[Subscription]:
     return list(Subscription.objects.filter(origin__order=order, origin__key__startswith=_TRIGGERED).order_by("pk"))
+
+
+def was_triggered(order: Order) -> bool:
+    """Also if its subscriptions have been deleted since."""
+    return order.origins.filter(key__startswith=_TRIGGERED).exists()
 
 
 def _deliveries(order: Order, lines: Sequence[OrderLine]) -> list[list[OrderLine]]:

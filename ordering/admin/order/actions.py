@@ -99,7 +99,7 @@ class CancelOrder(OrderAction):
         if self.concerns_a_licence:
             return "Its licence is cancelled with it."
         model = self.row.market.subscription_model
-        if model and model.auto_cancel and self.row.origins.exists():
+        if model and model.auto_cancel and self.row.origins.exclude(subscription=None).exists():
             return "Any stock that it took goes back. The subscriptions that came from it are cancelled too."
         return "Any stock that it took goes back." + " Its subscription goes on." * bool(self.row.subscription)
 

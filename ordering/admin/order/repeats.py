@@ -43,7 +43,7 @@ class Trigger(Action[Order]):
         if subject.kind != Order.Kind.CHECKOUT or subject.closed_at or subject.customer.erased_at:
             return False
         recurs = subject.lines.exclude(interval=None).exists() or RenewalConsent.objects.filter(order=subject).exists()
-        return recurs and not sources.triggered_by(subject)
+        return recurs and not sources.was_triggered(subject)
 
     def perform(self) -> str:
         result = sources.trigger_subscriptions(self.row, **self.by)

@@ -1,9 +1,11 @@
 from itertools import islice
+from typing import Any
 
 from django.contrib import admin
 from django.db.models import Q, QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 
+from notifications.admin.base import find
 from notifications.common.errors import Refused
 from ordering.admin import cells
 from ordering.admin.exports import export_as_csv
@@ -12,12 +14,14 @@ from ordering.admin.panels import orders_panel
 from ordering.admin.search import customers_matching
 from ordering.admin.subscription import actions, edits
 from ordering.admin.subscription.adding import ChooseCustomer
+from ordering.admin.subscription.deleting import Delete
 from ordering.admin.timeline import timeline
 from ordering.bulk.admin import SUBSCRIPTION_ACTIONS
 from ordering.dashboard.work_list import WorkFilter
-from ordering.models import Attempt, Origin
+from ordering.models import Attempt, OrderCopy, Origin
 from payments.outcomes import Cause
 from subscriptions.admin.shared import (
+    Button,
     Column,
     Overview,
     OverviewAdmin,
@@ -28,6 +32,7 @@ from subscriptions.admin.shared import (
     lines,
     link,
     links,
+    list_url,
     moment,
     named_filter,
     table,
@@ -66,7 +71,7 @@ class SubscriptionAdmin(OverviewAdmin):
     search_fields = ("public_id",)
     search_help_text = "Name, email, ID or reference"
     add_action = ChooseCustomer
-    row_actions = (*actions.ALL, *edits.ALL)
+    row_actions = (*actions.ALL, *edits.ALL, Delete)
     actions = (*SUBSCRIPTION_ACTIONS, export_as_csv)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Subscription]:
@@ -74,6 +79,9 @@ class SubscriptionAdmin(OverviewAdmin):
 
     def matching(self, request: HttpRequest, term: str) -> Q:
         return Q(public_id=term) | Q(reference=term) | Q(customer__in=customers_matching(request, term))
+
+    def delete_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
+        return self.action_view(request, find(self, request, object_id).pk, Delete.slug)
 
     def title_of(self, row: Subscription) -> str:
         return f"{row.customer}: {cells.contents(row)}"
@@ -84,7 +92,7 @@ class SubscriptionAdmin(OverviewAdmin):
             badges=[*cells.subscription_badges(row), *kinds],
             sentence=next_step(row, visit.rules, now=visit.now),
             notes=_notes(row, visit),
-            buttons=visit.buttons(row, actions.ALL),
+            buttons=visit.buttons(row, [*actions.ALL, *[Delete] * Delete.is_offered(row, visit)]),
             main=[timeline(visit, subscription=row.public_id), orders_panel(visit, subscription=row.pk)],
             side=[panel(row, visit) for panel in (_payment, _items, _schedule, _licence, _delivery, _options)],
         )
@@ -177,4 +185,7 @@ def _options(row: Subscription, visit: Visit) -> Panel:
         "Source order": origin and link(origin.order),
         "Added": day(row.created_at, visit.rules),
     }
-    return Panel("Details", facts=facts, buttons=visit.buttons(row, [edits.EditOptions]))
+    buttons = visit.buttons(row, [edits.EditOptions])
+    if row.is_manual and visit.may("ordering.view_ordercopy"):
+        buttons.append(Button("Order copies", list_url(OrderCopy, q=row.public_id)))
+    return Panel("Details", facts=facts, buttons=buttons)

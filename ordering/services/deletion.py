@@ -1,0 +1,45 @@
+"""Deleting a subscription that never ordered. Any other is part of the books, and is cancelled instead."""
+
+from datetime import datetime
+
+from notifications.common.errors import Refused
+from notifications.kinds import KINDS
+from ordering.models import Gap, Origin
+from subscriptions.models import Subscription
+from subscriptions.rulebook import Rulebook
+from subscriptions.work import working
+
+
+def delete_subscription(subscription: Subscription, *, actor: str, now: datetime) -> None:
+    """Its source order and its events stay."""
+    with working(now=now, actor=actor) as work:
+        subscription = work.lock(subscription)
+        check_can_delete(subscription, work.rules, now=now)
+        summary = f"Deleted: {', '.join(map(str, work.items_of(subscription)))}. It had never ordered."
+        data = {"status": str(subscription.status), "reference": subscription.reference}
+        work.news.event("subscription.deleted", subscription.about, summary, data)
+        work.news.withdraw_emails(subscription.about, KINDS)
+        # The origin stays behind, so that triggering its order again makes nothing.
+        Origin.objects.filter(subscription=subscription).update(subscription=None)
+        # A period that was missed has an installment, but no order.
+        Subscription.objects.filter(pk=subscription.pk).update(installment=None)
+        subscription.copies.all().delete()
+        subscription.installments.all().delete()
+        subscription.delete()
+
+
+def check_can_delete(subscription: Subscription, rules: Rulebook, *, now: datetime) -> None:
+    if reason := _why_it_stays(subscription, rules, now):
+        advice = "It has ended, so it orders nothing more." if subscription.has_ended else "Cancel it instead."
+        raise Refused(f"This subscription cannot be deleted: {reason}. {advice}")
+
+
+def _why_it_stays(subscription: Subscription, rules: Rulebook, now: datetime) -> str:
+    if order := subscription.orders.order_by("pk").first():
+        return f"it has made order {order}, which stays in the books"
+    if subscription.findings.exists():
+        return "a gateway or store may know of a payment for it"
+    was_due = subscription.next_run_at is not None and subscription.next_run_at <= now
+    if rules.store.is_on_hold or (was_due and Gap.objects.filter(closed_at=None).exists()):
+        return "it may have ordered in a time that this database has not caught up with"
+    return ""
