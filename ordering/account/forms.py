@@ -12,6 +12,7 @@ from notifications.common.errors import Refused
 from ordering.account.summaries import totals_by_frequency
 from ordering.account.visit import Visit
 from payments.models import PaymentMethod
+from subscriptions.address_forms import ChecksAddress
 from subscriptions.models import ADDRESS_FIELDS, Address, Interval, Market, Product, Subscription, SubscriptionItem
 from subscriptions.models.catalogue import MOST_UNITS
 from subscriptions.models.validators import countries
@@ -123,7 +124,7 @@ def _products_on_offer(subscription: Subscription) -> list[tuple[Product, Decima
     return [(product, price) for product, price in priced if price is not None]
 
 
-class AddressForm(Form):
+class AddressForm(ChecksAddress, Form):
     AUTOCOMPLETE = {
         "name": "name",
         "company": "organization",
@@ -149,7 +150,7 @@ class AddressForm(Form):
 
     @property
     def address(self) -> dict[str, str]:
-        return {name: self.cleaned_data[name] for name in ADDRESS_FIELDS}
+        return self.typed_address
 
 
 def country_field(visit: Visit, served: Sequence[str]) -> forms.ChoiceField:

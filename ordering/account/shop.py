@@ -23,6 +23,7 @@ from payments.gateways import SANDBOX, WIRE
 from payments.gateways.base import SavedMethod
 from payments.gateways.sandbox import APPROVE, new_test_card
 from payments.outcomes import Cause
+from subscriptions.address_forms import ChecksAddress
 from subscriptions.models import Customer, Market, Product
 from subscriptions.models.markets import BUILT_IN_STORE
 from subscriptions.services.catalogue import PriceList
@@ -36,12 +37,14 @@ WAYS_TO_PAY = (
 MOST_SHOWN = 24
 
 
-class CheckoutForm(Form):
+class CheckoutForm(ChecksAddress, Form):
     frequency = forms.ChoiceField(label=_("How often"))
     name = forms.CharField(label=_("Name"), max_length=200)
     email = forms.EmailField(label=_("Email address"), max_length=254)
     address1 = forms.CharField(label=_("Street address"), max_length=200, initial="1 Example Street")
     city = forms.CharField(label=_("City"), max_length=100, initial="Exampleton")
+    region = forms.CharField(label=_("State or region"), max_length=100, required=False)
+    postcode = forms.CharField(label=_("Postcode"), max_length=20, required=False)
     country = forms.ChoiceField()
     pay_with = forms.ChoiceField(label=_("Pay with"), choices=WAYS_TO_PAY, initial=APPROVE, widget=forms.RadioSelect)
     consent = forms.BooleanField(label=CONSENT, required=False)
@@ -59,10 +62,14 @@ class CheckoutForm(Form):
         self.offer("frequency", [(key, f"{row}, {labels[key]}") for key, row in self.intervals.items()])
         self.fields["country"] = country_field(visit, market.countries)
         self.initial = {"reference": secrets.token_hex(8), "country": (market.countries or ["US"])[0]}
+        if self.initial["country"] == "US":
+            self.initial |= {"region": "TX", "postcode": "73301"}
         if visit.holder:
             self.initial |= {"name": visit.holder.name, "email": visit.holder.email}
         unused = ["frequency" if product.licence_term else "consent"]
-        for name in unused if product.requires_shipping else [*unused, "address1", "city", "country"]:
+        for name in (
+            unused if product.requires_shipping else [*unused, "address1", "city", "region", "postcode", "country"]
+        ):
             del self.fields[name]
 
     def as_checkout(self, visit: Visit) -> Checkout:
@@ -71,7 +78,7 @@ class CheckoutForm(Form):
         # A second click must name the same card, or it would be another sale under this reference.
         card = replace(new_test_card(), token=f"tok_{given['pay_with']}_{given['reference']}")
         method = SavedMethod(token="") if by_wire else card
-        address = {name: given[name] for name in ("name", "address1", "city", "country")} if "city" in given else None
+        address = self.typed_address if "city" in given else None
         return Checkout(
             market=self.market,
             customer=Buyer(email=given["email"], name=given["name"]),

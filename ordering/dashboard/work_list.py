@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from notifications import models as outbox
 from ordering.dashboard.figures import DAYS, RUNNING
+from ordering.dashboard.tax_doubts import tax_is_in_doubt
 from ordering.engine.putting_off import BEING_PUT_OFF
 from ordering.models import Attempt, Finding, LicenceKey, Order, PoolKey
 from ordering.services.reversals import has_overdue_refund
@@ -85,6 +86,8 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
          Finding, Q(kind=Finding.Kind.ADOPTED, ruled_at=None)),
         ("transfers", "Unpaid transfers", "Mark each one paid when its money arrives.",
          Order, Q(status=Order.Status.PLACED, paid_at=None, subscription__isnull=False)),
+        ("regions", "Tax in doubt", "The state or region is missing or unknown. Correct it on the customer's page.",
+         Subscription, tax_is_in_doubt()),
         ("cards", "Cards about to expire", f"Expired, or expiring within {DAYS} days.",
          Subscription, Q(status__in=RUNNING, payment_method__expires_on__lte=today + timedelta(days=DAYS))),
         ("pools", "Key pools running low", "Upload more keys on the product's page.",

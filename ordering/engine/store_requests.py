@@ -6,6 +6,7 @@ from ordering.models import Attempt, OrderLine, Stage
 from ordering.stores.base import ALREADY_PLACED, Adjustment, Line, OrderRequest, PostalAddress
 from payments import money
 from payments.models import Charge
+from subscriptions.rules.addresses import tidy
 
 
 def store_request(job: Job) -> OrderRequest:
@@ -24,8 +25,8 @@ def store_request(job: Job) -> OrderRequest:
         reference=attempt.reference,
         currency=currency,
         email=order.email,
-        shipping_address=PostalAddress(**(order.shipping_address or order.billing_address)),
-        billing_address=PostalAddress(**(order.billing_address or order.shipping_address)),
+        shipping_address=PostalAddress(**tidy(order.shipping_address or order.billing_address)),
+        billing_address=PostalAddress(**tidy(order.billing_address or order.shipping_address)),
         lines=lines,
         adjustments=tuple(adjustments),
         shipping_method=order.shipping_method,

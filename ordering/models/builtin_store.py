@@ -12,6 +12,7 @@ from ordering.models.orders import Order
 from payments import money
 from subscriptions.models import Market, Product
 from subscriptions.models.validators import as_validation_error, between, validate_country
+from subscriptions.rules import addresses
 
 
 class StockLocation(models.Model):
@@ -113,3 +114,11 @@ class TaxRate(models.Model):
     def clean(self) -> None:
         if self.region and not self.country:
             raise ValidationError({"country": "A rate for a region needs its country."})
+        if addresses.is_unknown_region(self.country, self.region):
+            raise ValidationError({"region": f"“{self.region}” is not a state or region of {self.country}."})
+        self.region = addresses.tidy_region(self.country, self.region)
+        key = addresses.region_key(self.country, self.region)
+        others = TaxRate.objects.filter(market=self.market_id, country=self.country).exclude(pk=self.pk)
+        for other in others.exclude(region=self.region):
+            if addresses.region_key(self.country, other.region) == key:
+                raise ValidationError({"region": f"There is already a rate for this region, as “{other.region}”."})

@@ -9,6 +9,7 @@ from notifications.common.errors import Refused
 from ordering.engine.building import price_orders
 from ordering.models import Order, OrderLine
 from subscriptions.models import ADDRESS_FIELDS, Address, Interval, Product, SubscriptionItem
+from subscriptions.rules.addresses import tidy
 from subscriptions.services.catalogue import PriceList
 from subscriptions.services.changes import validate
 from subscriptions.services.checks import MOST_ITEMS, check_item, check_items
@@ -66,8 +67,7 @@ def checked_address(values: Mapping[str, str] | None, *, place: str) -> dict[str
     given = {name: text for name in ADDRESS_FIELDS if (text := (values or {}).get(name))}
     if not given:
         return {}
-    address = Address(**given)
-    address.country = address.country.upper()
+    address = Address(**tidy(given))
     with within(place):
         validate(address)
     return address.as_dict()

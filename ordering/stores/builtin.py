@@ -11,6 +11,7 @@ from payments import money
 from payments.outcomes import Cause, Outcome
 from subscriptions.models import BundleItem, Product
 from subscriptions.rules import pricing
+from subscriptions.rules.addresses import region_key
 from subscriptions.work import Work
 
 
@@ -33,7 +34,10 @@ class BuiltInStore:
 
     @cached_property
     def _rates(self) -> dict[tuple[int | None, str, str], TaxRate]:
-        return {(rate.market_id, rate.country, rate.region.casefold()): rate for rate in TaxRate.objects.all()}
+        """By region as it is spelled and by its key, so that of two rates for one region each keeps its addresses."""
+        rates = list(TaxRate.objects.order_by("-pk"))
+        by_key = {(rate.market_id, rate.country, region_key(rate.country, rate.region)): rate for rate in rates}
+        return by_key | {(rate.market_id, rate.country, rate.region.casefold()): rate for rate in rates}
 
     @cached_property
     def _shelves(self) -> dict[int, list[StockLevel]]:
@@ -155,9 +159,14 @@ class BuiltInStore:
         if order.market.has_outside_store or not self._rates:
             return None
         address = _destination(order)
-        country, region = address.get("country", ""), address.get("region", "").casefold()
-        places = ((country, region), (country, ""), ("", ""))
-        fitting = (self._rates.get((market, *place)) for place in places for market in (order.market_id, None))
+        country, region = address.get("country", ""), address.get("region", "")
+        places = ((country, (region.casefold(), region_key(country, region))), (country, ("",)), ("", ("",)))
+        fitting = (
+            self._rates.get((market, code, spelling))
+            for code, spellings in places
+            for market in (order.market_id, None)
+            for spelling in spellings
+        )
         rate = next(filter(None, fitting), None)
         return pricing.Rate(rate.percent, rate.applies_to_shipping, rate.name) if rate else None
 

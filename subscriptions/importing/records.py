@@ -14,6 +14,7 @@ from payments.gateways import SANDBOX, WIRE
 from payments.models import PaymentMethod, Wallet
 from subscriptions.importing.entries import Entry, Line, Payment
 from subscriptions.models import Address, Customer, Market, Product, SubscriptionModel
+from subscriptions.rules.addresses import tidy
 from subscriptions.services.catalogue import interval_for, market_for
 from subscriptions.signals import products_wanted
 from subscriptions.work import Work
@@ -107,7 +108,7 @@ class People:
         by_wallet = {customer.wallet_id: email for email, customer in self._customers.items()}
         self._owned: dict[tuple[object, ...], Model] = {}
         for address in Address.objects.filter(customer__in=by_pk):
-            self._owned[by_pk[address.customer_id], *address.as_dict().items()] = address
+            self._owned[by_pk[address.customer_id], *tidy(address.as_dict()).items()] = address
         for method in PaymentMethod.objects.filter(wallet__in=by_wallet):
             self._owned[by_wallet[method.wallet_id], method.gateway, method.token] = method
         self._new: dict[tuple[object, ...], Model] = {}

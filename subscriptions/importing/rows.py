@@ -13,6 +13,7 @@ from subscriptions.importing import amounts, dates, values
 from subscriptions.importing.choices import DecimalMark, Question
 from subscriptions.importing.problems import Problem, printable
 from subscriptions.models import ADDRESS_FIELDS, Address
+from subscriptions.rules.addresses import tidy
 from subscriptions.rules.schedule import Calendar
 
 Value = TypeVar("Value")
@@ -133,7 +134,7 @@ class Row:
         parts["country"] = self.read(fields["country"], values.read_country) or ""
         parts["postcode"] = values.whole_postcode(parts.get("postcode", ""), parts["country"])
         parts.setdefault("name", name)
-        return {part: parts[part] for part in ADDRESS_FIELDS if parts.get(part)}
+        return tidy({part: parts[part] for part in ADDRESS_FIELDS if parts.get(part)})
 
     def _problem(self, field: str, cause: str) -> Problem:
         return Problem(self.number, self.spelling.headings.get(field, field), printable(cause))

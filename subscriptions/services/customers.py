@@ -10,6 +10,7 @@ from notifications.news import About
 from payments.models import PaymentMethod, Wallet
 from payments.services.methods import stop_reusing_cards
 from subscriptions.models import Address, Customer
+from subscriptions.rules.addresses import tidy
 from subscriptions.services.changes import apply_changes, describe, validate
 from subscriptions.work import working
 
@@ -54,12 +55,12 @@ def refuse_erased(customer: Customer, *, field: str | None = None) -> None:
 def add_address(customer: Customer, **values: str) -> Address:
     """The same address twice is one."""
     refuse_erased(customer, field="customer")
-    address = Address(customer=customer, **values)
-    address.country = address.country.upper()
+    address = Address(customer=customer, **tidy(values))
     validate(address)
     with transaction.atomic():
-        if twin := next((other for other in customer.addresses.all() if other.as_dict() == address.as_dict()), None):
-            return twin
+        for other in customer.addresses.all():
+            if tidy(other.as_dict()) == address.as_dict():
+                return other
         address.save()
     return address
 
@@ -69,9 +70,9 @@ def edit_address(address: Address, *, actor: str, now: datetime, **values: str) 
     with working(now=now, actor=actor) as work:
         address = Address.objects.select_for_update(no_key=True).get(pk=address.pk)
         refuse_erased(address.customer)
-        if "country" in values:
-            values["country"] = values["country"].upper()
-        if changes := apply_changes(address, values):
+        before = address.as_dict()
+        tidied = tidy(before | values)
+        if changes := apply_changes(address, {name: tidied[name] for name in values}):
             address.save()
             summary, data = f"Address: {describe(address, changes)}", {"address": address.public_id, "changes": changes}
             work.news.event("customer.updated", About(customer=address.customer.public_id), summary, data)

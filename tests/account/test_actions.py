@@ -24,7 +24,7 @@ from tests.factories import (
 )
 
 SEEN = {"run_at": DUE.isoformat()}
-ADDRESS = {"name": "Test Customer", "address1": "2 Other Road", "city": "Leeds", "country": "GB"}
+ADDRESS = {"name": "Test Customer", "address1": "2 Other Road", "city": "Leeds", "postcode": "LS1 1UR", "country": "GB"}
 
 
 def item_page(subscription, item):

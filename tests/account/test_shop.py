@@ -30,6 +30,8 @@ def test_only_the_demo_has_a_shop(client, settings, licence):
 def test_a_double_click_starts_one_delivery(client):
     url = f"/shop/{make_product().public_id}/"
     form = {"frequency": make_interval("weekly").pk, "address1": "1 Test Street", "city": "Austin", "country": "US"}
+    assert "in this country needs this" in post(client, url, **BUYER, **form)
+    form |= {"region": "Texas", "postcode": "73301"}
     for _ in range(2):
         assert "Next order on June 19, 2027" in post(client, url, **BUYER, **form)
     assert Subscription.objects.count() == Order.objects.count() == 1

@@ -138,7 +138,7 @@ def test_a_customer_is_added_and_given_an_address_a_card_and_a_link(staff):
     assert "already exists" in staff.open("/admin/subscriptions/customer/add/").send(email="new@example.com").text
     customer = Customer.objects.get()
     staff.do(customer, "details", reference="7")
-    staff.do(customer, "add-address", city="Lyon", country="FR")
+    staff.do(customer, "add-address", address1="1 rue Exemple", city="Lyon", postcode="69001", country="FR")
     staff.do(customer, "address", customer.addresses.get(), city="Nice")
     assert "looks like a card number" in staff.do(customer, "add-method", token="4242 4242 4242 4242").text
     assert "Expires 02/2031" in staff.do(customer, "add-method", token="tok_1", expires_on="02/31").text

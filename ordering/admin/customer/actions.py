@@ -15,6 +15,7 @@ from payments.expiry import last_day_of_month
 from payments.gateways.base import SavedMethod
 from payments.models import PaymentMethod
 from payments.services import methods
+from subscriptions.address_forms import ChecksAddress
 from subscriptions.admin.markets import initial_gateway, offered_gateways
 from subscriptions.admin.shared import Action, Visit, page_url
 from subscriptions.models import Address, Customer, Status
@@ -51,7 +52,7 @@ class EditCustomer(AddCustomer):
         return self.saved()
 
 
-class AddAddress(CustomerAction):
+class AddAddress(ChecksAddress, CustomerAction):
     slug, label, submit = "add-address", "Add an address", "Save"
 
     def prepare(self) -> None:

@@ -11,6 +11,7 @@ from ordering.models import Order, OrderLine
 from ordering.services.drafts import check_can_edit, edit_order
 from ordering.services.lines import NewLine
 from ordering.services.locking import lock_order
+from subscriptions.address_forms import ChecksAddress
 from subscriptions.admin.shared import Action, Visit, holds
 from subscriptions.work import working
 
@@ -49,12 +50,15 @@ class EditShipping(Edit):
             )
 
 
-class EditShippingAddress(Edit):
+class EditShippingAddress(ChecksAddress, Edit):
     slug, title = "shipping-address", "Change the shipping address"
     address = "shipping_address"
 
     def prepare(self) -> None:
         self.fields.update(fields.address_fields(getattr(self.row, self.address)))
+
+    def explain(self) -> str:
+        return "This order keeps the address that you give it here, whatever becomes of the customer's."
 
     def edits(self, order: Order) -> dict[str, Any]:
         return {self.address: getattr(order, self.address) | self.changes()}
