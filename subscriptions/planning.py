@@ -13,6 +13,8 @@ _DAY = timedelta(days=1)
 
 
 def plan(subscription: Subscription, calendar: Calendar) -> None:
+    if subscription.ends_at:
+        subscription.ends_on = calendar.day_of(subscription.ends_at)  # The store's zone may have changed.
     if subscription.in_flight or subscription.set_aside_at:
         subscription.run_at = subscription.upkeep_at = None
         return
@@ -27,7 +29,18 @@ def plan(subscription: Subscription, calendar: Calendar) -> None:
 
 
 def is_past_end(subscription: Subscription, at: datetime, calendar: Calendar) -> bool:
-    return has_had_every_run(subscription) or bool(subscription.ends_on and calendar.day_of(at) > subscription.ends_on)
+    return has_had_every_run(subscription) or has_reached_its_end(subscription, at, calendar)
+
+
+def has_reached_its_end(subscription: Subscription, at: datetime, calendar: Calendar) -> bool:
+    if subscription.ends_at:
+        return at >= subscription.ends_at
+    return bool(subscription.ends_on and calendar.day_of(at) > subscription.ends_on)
+
+
+def end_of(subscription: Subscription, calendar: Calendar) -> datetime | None:
+    """The first instant at which nothing is ordered."""
+    return subscription.ends_at or (calendar.start_of(subscription.ends_on + _DAY) if subscription.ends_on else None)
 
 
 def has_had_every_run(subscription: Subscription) -> bool:
@@ -41,7 +54,7 @@ def expires_at(subscription: Subscription, calendar: Calendar) -> datetime | Non
         return calendar.start_of(subscription.expires_on + _DAY)
     if has_had_every_run(subscription):
         return subscription.last_run_at or subscription.created_at
-    return calendar.start_of(subscription.ends_on + _DAY) if subscription.ends_on else None
+    return end_of(subscription, calendar)
 
 
 def pause_ends_at(subscription: Subscription, calendar: Calendar) -> datetime | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from rest_framework import serializers
 
-from ordering.api.core.fields import Amount, Input, IntervalText, Options
+from ordering.api.core.fields import Amount, Frequency, Input, Options
 from ordering.services.lines import NewLine
 from subscriptions.models import Product
 from subscriptions.models.catalogue import MOST_UNITS
@@ -24,7 +24,7 @@ class ItemInput(Input):
 class LineInput(ItemInput):
     """With no `sku` it is an adjustment, which needs a `name` and a `unit_price`, and may be negative."""
 
-    frequency = IntervalText(allow_null=True, required=False, help_text="Leave it out for a one-off.")
+    frequency = Frequency(allow_null=True, required=False, help_text="Leave it out for a one-off.")
     is_gift_card = serializers.BooleanField(required=False, help_text="An adjustment that is never copied.")
 
 

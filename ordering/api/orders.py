@@ -1,6 +1,7 @@
 from typing import Any
 
 import django_filters
+from django.db import transaction
 from drf_spectacular.utils import OpenApiExample, OpenApiResponse, extend_schema
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -37,13 +38,16 @@ class Orders(Resource):
     )
     def create(self, request: Request) -> Response:
         """Record a checkout and make its subscriptions, all or nothing. Your storefront charged; this does not."""
-        result = record_checkout(self.read(CheckoutInput), **self.by)
+        with transaction.atomic():
+            result = record_checkout(self.read(CheckoutInput), **self.by)
         return Response(show_checkout(result), 200 if result.is_repeat else 201)
 
     @extend_schema(request=shapes.OrderChangeInput)
     def partial_update(self, request: Request, id: str) -> Response:
         """Edit a draft or pending order. Its shipping and tax are worked out afresh."""
-        return self.answer(drafts.edit_order(self.get_object(), **self.read(shapes.OrderChangeInput), **self.by))
+        with transaction.atomic():
+            order = drafts.edit_order(self.get_object(), **self.read(shapes.OrderChangeInput), **self.by)
+        return self.answer(order)
 
     @verb(None, CheckoutOutput)
     def trigger(self, request: Request, id: str) -> Response:

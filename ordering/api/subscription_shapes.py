@@ -7,6 +7,7 @@ from rest_framework import serializers
 
 from ordering.api.core.fields import (
     Amount,
+    Frequency,
     Input,
     Instant,
     IntervalText,
@@ -41,7 +42,7 @@ SUBSCRIPTIONS = Subscription.objects.prefetch_related(
 
 
 class _Choices(ModelInput):
-    interval = IntervalText()
+    interval = Frequency()
     payment_method = Named(PaymentMethod, allow_null=True, required=False)
     shipping_address = Named(Address, allow_null=True, required=False)
     billing_address = Named(Address, allow_null=True, required=False)

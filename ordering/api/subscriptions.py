@@ -1,6 +1,7 @@
 from itertools import islice
 
 import django_filters
+from django.db import transaction
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -46,6 +47,7 @@ class Subscriptions(Resource):
     filterset_class = SubscriptionFilters
 
     @extend_schema(request=shapes.NewSubscriptionInput)
+    @transaction.atomic
     def create(self, request: Request) -> Response:
         """Make one by hand. Those from a checkout come from `POST /api/v1/orders/`."""
         given = self.read(shapes.NewSubscriptionInput) | self.by
@@ -58,10 +60,12 @@ class Subscriptions(Resource):
     @extend_schema(request=shapes.SubscriptionChangeInput)
     def partial_update(self, request: Request, id: str) -> Response:
         """After a failed payment, a new `payment_method` is charged at once."""
-        subscription, given = self.get_object(), self.read(shapes.SubscriptionChangeInput)
-        if given.get("shipping_method") not in (None, subscription.shipping_method):
-            check_shipping_method(given["shipping_method"], subscription.market)
-        return self.answer(editing.edit_subscription(subscription, **given, **self.by))
+        with transaction.atomic():
+            subscription, given = self.get_object(), self.read(shapes.SubscriptionChangeInput)
+            if given.get("shipping_method") not in (None, subscription.shipping_method):
+                check_shipping_method(given["shipping_method"], subscription.market)
+            editing.edit_subscription(subscription, **given, **self.by)
+        return self.answer(subscription)
 
     def destroy(self, request: Request, id: str) -> Response:
         """Only one that never ordered. Its checkout order and its events stay. Cancel any other."""

@@ -20,7 +20,7 @@ DAYS = 90
 Runs = tuple[tuple[int, int], ...]
 _AS_THEY_ARE = (
     "kind", "status", "interval_id", "retry_at", "paused_until", "ends_on", "term_starts_on", "expires_on",
-    "term_anchor_on",
+    "term_anchor_on", "ends_at",
 )  # fmt: skip
 
 
@@ -45,7 +45,7 @@ class Outlook:
         def unit(*units: Unit) -> Q:
             return Q(**{f"{via}interval__in": [pk for pk, row in self._intervals.items() if row.unit in units]})
 
-        # Every zone's midnight is on a quarter hour, so an hourly run keeps its day.
+        # Every zone's midnight is on a quarter hour, so an hourly run keeps its day. An end may be on any second.
         quarter_hour = Func(
             Value(timedelta(minutes=15)),
             column("next_run_at"),
@@ -53,8 +53,9 @@ class Outlook:
             function="date_bin",
             output_field=DateTimeField(),
         )
+        is_binned = unit(Unit.HOUR) & Q(**{f"{via}ends_at": None})
         values = {name: column(name) for name in _AS_THEY_ARE} | {
-            "next_run_at": Case(When(unit(Unit.HOUR), then=quarter_hour), default=column("next_run_at")),
+            "next_run_at": Case(When(is_binned, then=quarter_hour), default=column("next_run_at")),
             "anchor_on": Case(
                 When(unit(Unit.HOUR, Unit.CRON), then=None),
                 default=TruncDate(via + "anchor_at", tzinfo=self.rules.calendar.zone),

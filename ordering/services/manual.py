@@ -16,6 +16,7 @@ from subscriptions.services.changes import validate
 from subscriptions.services.creation import add_subscription, start
 from subscriptions.services.dates import check_day
 from subscriptions.services.editing import EDITABLE
+from subscriptions.services.ends import with_one_end
 from subscriptions.work import Work, working
 
 
@@ -103,7 +104,7 @@ def convert(subscription: Subscription, *, actor: str, now: datetime) -> Subscri
 def _new(work: Work, defaults: dict[str, Any], interval: Interval, values: dict[str, Any]) -> Subscription:
     if unknown := values.keys() - EDITABLE:
         raise TypeError(f"Not a choice: {', '.join(sorted(unknown))}")
-    subscription = Subscription(**defaults | values, interval=interval)
+    subscription = Subscription(**defaults | with_one_end(work, Subscription(), values), interval=interval)
     validate(subscription)
     check_shipping_method(values.get("shipping_method", ""), subscription.market)
     for field in ("starts_at", "ends_on"):

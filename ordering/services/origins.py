@@ -46,8 +46,10 @@ def model_of(market: Market) -> SubscriptionModel:
     return market.subscription_model
 
 
-def check_allowed(interval: Interval, allowed: Sequence[Interval], *, field: str) -> None:
-    if interval not in allowed:
+def check_allowed(interval: Interval, allowed: Sequence[Interval], *, field: str, by_shopper: bool = False) -> None:
+    """The list limits what is offered. A crontab that is offered to nobody is the merchant's own schedule."""
+    is_own_schedule = bool(interval.crontab) and not interval.is_offered and not by_shopper
+    if interval not in allowed and not is_own_schedule:
         choices = ", ".join(str(other.cadence) for other in allowed) or "none"
         raise Refused(f"“{interval.cadence}” is not allowed in this market, which allows: {choices}.", field=field)
 

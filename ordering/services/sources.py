@@ -147,7 +147,8 @@ def _deliveries(order: Order, lines: Sequence[OrderLine]) -> list[list[OrderLine
             raise Refused("A licence renews by its own term. Give the customer's consent instead.", field=field)
         if line.interval_id not in with_goods:
             raise Refused("An adjustment needs a product with the same frequency.", field=field)
-        origins.check_allowed(line.interval, allowed, field=field)
+        # In an outside store a shopper can put any text in a line's frequency.
+        origins.check_allowed(line.interval, allowed, field=field, by_shopper=bool(order.remote_id))
     groups = list(grouped(recurring, "interval_id").values())
     if model.strategy == SubscriptionModel.Strategy.BY_FREQUENCY:
         return groups

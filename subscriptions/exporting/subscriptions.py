@@ -55,7 +55,7 @@ def _rows(subscriptions: QuerySet[Subscription], on_batch: Callable[[int], objec
             if subscription.customer.erased_at:
                 continue
             shared = _terms(subscription) | _dates(subscription, calendar) | _payment(subscription.payment_method)
-            shared |= _addresses(subscription)
+            shared |= _addresses(subscription) | {"ends_at": _instant(subscription.ends_at, calendar)}
             if subscription.market_id not in usual_markets:
                 shared["market"] = subscription.market.name
             for item in items_of[subscription.pk]:

@@ -75,6 +75,7 @@ class Entry:
     tax_is_included: bool = False
     anchor_on: date | None = None
     ends_on: date | None = None
+    ends_at: datetime | None = None
     max_runs: int | None = None
     runs_count: int = 0
     paused_until: date | None = None

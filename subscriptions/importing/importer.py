@@ -158,6 +158,7 @@ class _Importer:
             fixed_tax=entry.tax,
             place_target_order=not entry.waits_as_draft,
             ends_on=entry.ends_on,
+            ends_at=entry.ends_at,
             max_runs=entry.max_runs,
             runs_count=entry.runs_count,
             renewal_alert_hours=entry.alert_hours or usual_alert,

@@ -86,6 +86,9 @@ class Subscription(models.Model):
     next_run_at = _instant("When the next period falls due. It stays put while that period is retried.")
     skipped_run_at = _instant("The run last skipped, which can be put back until it is due.")
     ends_on = models.DateField(null=True, blank=True, help_text="Nothing is ordered after this day.")
+    ends_at = models.DateTimeField(
+        null=True, blank=True, help_text="Nothing is ordered from this instant on. `ends_on` is then its day."
+    )
     max_runs = models.IntegerField(
         "ends after (orders)", null=True, blank=True, validators=between(1, 100_000), help_text="Counting the checkout."
     )

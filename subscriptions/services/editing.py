@@ -15,6 +15,7 @@ from subscriptions.rules.renewals import Term
 from subscriptions.services import checks
 from subscriptions.services.changes import apply_changes, describe
 from subscriptions.services.dates import check_day, reschedule, set_next_date_locked
+from subscriptions.services.ends import with_one_end
 from subscriptions.services.status import refuse_in_flight
 from subscriptions.services.terms import set_term
 from subscriptions.signals import retry_owed, retry_wanted
@@ -32,6 +33,7 @@ EDITABLE = (
     "place_target_order",
     "starts_at",
     "ends_on",
+    "ends_at",
     "max_runs",
     "renewal_alert_hours",
     "retry_policy",
@@ -62,7 +64,7 @@ def want_retry(work: Work, subscription: Subscription) -> None:
 
 
 def edit_locked(work: Work, subscription: Subscription, values: dict[str, Any]) -> set[str]:
-    changes = apply_changes(subscription, values)
+    changes = apply_changes(subscription, with_one_end(work, subscription, values))
     if not changes:
         return set()
     if subscription.status == Status.EXPIRED:

@@ -1,10 +1,12 @@
 """Changing what a subscription orders, where to and with what. Only what the person changed is sent."""
 
+from datetime import datetime
 from typing import Any, ClassVar
 
 from django import forms
 from django.db.models import QuerySet
 
+from notifications.common.errors import Refused
 from ordering.admin import fields
 from ordering.models import Attempt
 from subscriptions.admin.shared import Action, Visit, amount_field, date_field
@@ -40,6 +42,25 @@ class EditSchedule(Edit):
         self.add_fields_of(self.row, "interval", "ends_on", "max_runs", "renewal_alert_hours")
         self.fields["interval"] = forms.ModelChoiceField(Interval.objects.all(), empty_label=None)
         self.fields["ends_on"] = date_field(required=False, help_text=self.fields["ends_on"].help_text)
+        self.fields["end_time"] = forms.TimeField(
+            required=False,
+            initial=self.row.ends_at and self.rules.calendar.wall_clock(self.row.ends_at).time(),
+            widget=forms.TimeInput({"type": "time", "step": "any"}),
+            help_text="In the store's time. Nothing is ordered from then on. Empty runs to the end of that day.",
+        )
+        self.order_fields(["interval", "ends_on", "end_time"])
+
+    def changes(self) -> dict[str, Any]:
+        changes = super().changes()
+        if changes.keys() & {"ends_on", "end_time"}:
+            day, time = self.cleaned_data["ends_on"], self.cleaned_data["end_time"]
+            if day is None and changes.get("end_time"):
+                raise Refused("An end time needs its day.", field="ends_on")
+            changes.pop("end_time", None)
+            changes["ends_on"], changes["ends_at"] = day, None
+            if day and time is not None:
+                changes["ends_at"] = datetime.combine(day, time, self.rules.calendar.zone)
+        return changes
 
 
 class EditDelivery(Edit):

@@ -143,7 +143,7 @@ def _schedule(row: Subscription, visit: Visit) -> Panel:
         "Term" if row.is_licence else "Interval": row.interval,
         "Upcoming": lines(show(run, rules) for run in runs) or "Nothing",
         "Starts": show(row.starts_at, rules) if row.status == Status.DRAFT else "",
-        "Ends": day(row.ends_on, rules),
+        "Ends": moment(row.ends_at, rules) if row.ends_at else day(row.ends_on, rules),
         "Orders so far": f"{row.runs_count} of {row.max_runs}" if row.max_runs else str(row.runs_count),
         "Failed attempts": row.errors_count,
         "Renewal alert": row.renewal_alert_hours and f"{row.renewal_alert_hours} hours before",

@@ -17,6 +17,7 @@ from notifications.common.errors import Refused
 from payments import money
 from subscriptions.models import Interval
 from subscriptions.rules.schedule import Cadence
+from subscriptions.services.catalogue import interval_for
 from subscriptions.services.checks import LAST_YEAR
 
 Field = serializers.Field[Any, Any, Any, Any]
@@ -108,7 +109,17 @@ class IntervalText(Field):
         cadence = parse_cadence(data)
         if found := next((one for one in intervals if one.cadence == cadence), None):
             return found
+        return self.unlisted(cadence)
+
+    def unlisted(self, cadence: Cadence) -> Interval:
         raise serializers.ValidationError(f"The store has no interval of “{cadence}”. See /api/v1/intervals/.")
+
+
+class Frequency(IntervalText):
+    """Also any crontab, which is added to the store's intervals. Read it in the transaction that uses it."""
+
+    def unlisted(self, cadence: Cadence) -> Interval:
+        return interval_for(cadence) if cadence.crontab else super().unlisted(cadence)
 
 
 def parse_cadence(text: str) -> Cadence:

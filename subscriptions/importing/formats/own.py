@@ -1,6 +1,6 @@
 """Our own format, which the export writes. Any other table is read as this one, once its columns are mapped."""
 
-from datetime import datetime, time
+from datetime import date, datetime, time
 
 from django.utils.text import slugify
 
@@ -87,6 +87,7 @@ class Own(Format):
         "next_order_time": TEXT,
         "anchor_date": DATE,
         "ends_on": Column(Holds.DATE, ("end_date",)),
+        "ends_at": DATE,
         "max_orders": TEXT,
         "orders_made": TEXT,
         "paused_until": DATE,
@@ -123,6 +124,7 @@ class Own(Format):
             return None
         if payment is None and status == Status.ACTIVE and not row.is_bad:
             row.warn("gateway", "It has no payment method, so its orders will fail until it is given one.")
+        ends_on, ends_at = _end(row)
         return Entry(
             reference=row.identifier("id"),
             email=email,
@@ -142,7 +144,8 @@ class Own(Format):
             tax=row.amount("tax", currency),
             tax_is_included=row.flag("tax_included"),
             anchor_on=row.day("anchor_date"),
-            ends_on=row.day("ends_on"),
+            ends_on=ends_on,
+            ends_at=ends_at,
             max_runs=row.count("max_orders", 100_000),
             runs_count=row.count("orders_made", 1_000_000, 0) or 0,
             paused_until=row.day("paused_until"),
@@ -151,6 +154,17 @@ class Own(Format):
             waits_as_draft=row.flag("orders_wait_as_drafts"),
             licence=_licence(row, status),
         )
+
+
+def _end(row: Row) -> tuple[date | None, datetime | None]:
+    day, when = row.day("ends_on"), row.when("ends_at")
+    if when is None:
+        return day, None
+    instant = when if isinstance(when, datetime) else None
+    # The file may come from a store in another zone, where the instant has another day.
+    if day not in (None, row.day_of(when), instant and instant.date()):
+        row.refuse("ends_at", f"This is not on the end date, {day}. Leave one of the two empty.")
+    return row.day_of(when), instant
 
 
 def _lines(row: Row, currency: str) -> list[Line]:
