@@ -48,13 +48,15 @@ KINDS = {
         required="pay_url",
     ),
     "upcoming_order": Kind(
-        _("Upcoming order"), _("The renewal alert period before an order begins."), "items total order_date"
+        _("Upcoming order"),
+        _("The renewal alert period before an order begins. If the card cannot pay, a standard warning goes."),
+        "items total order_date",
     ),
     "cancelled": Kind(_("Cancelled"), _("A subscription was cancelled."), "items note", Switch.STORE_CONFIGURATION),
     "resumed": Kind(_("Resumed"), _("A subscription was resumed."), "items next_step", Switch.STORE_CONFIGURATION),
     "renewal_reminder": Kind(
         _("Renewal reminder"),
-        _("A licence's renewal order was made."),
+        _("A licence's renewal order was made. If the card cannot pay, a standard warning goes instead."),
         "order_number items total debit_date expiry_date order_url pay_url",
     ),
     "card_expiring": Kind(

@@ -27,6 +27,12 @@ def pay_url(order: Order, *, now: datetime) -> str:
     return f"{order_url(order, now=now)}pay/"
 
 
+def card_url(order: Order, *, now: datetime) -> str:
+    """The card page of the order's subscription."""
+    assert order.subscription
+    return f"{order_url(order, now=now)}subscriptions/{order.subscription.public_id}/card/"
+
+
 def read_order_token(token: str, *, now: datetime) -> str:
     """The order's public id. Raises `BadSignature`, or its subclass `SignatureExpired`."""
     public_id, expires, *version = signing.Signer(salt=_SALT, sep=".").unsign(token).split(".")

@@ -6,13 +6,14 @@ from datetime import datetime
 from django.utils.translation import gettext as _
 
 from ordering.engine.jobs import Job
-from ordering.links import order_url, pay_url
+from ordering.links import card_url, order_url, pay_url
 from ordering.models import Order, OrderLine
 from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.mail import list_items, mail_customer
 from subscriptions.models import Status, Subscription
 from subscriptions.planning import is_past_end
 from subscriptions.rules.retries import Ending
+from subscriptions.services.card_warnings import card_warning
 from subscriptions.work import Work
 
 
@@ -55,8 +56,11 @@ def next_step(work: Work, subscription: Subscription, retry_at: datetime | None,
 def renewal_reminder(work: Work, job: Job, subscription: Subscription, debit_at: datetime) -> None:
     order, method = job.order, job.attempt.method
     context = {"debit_date": work.rules.show_date(debit_at), "pay_url": pay_url(order, now=work.now)}
-    mail_about_order(work, "renewal_reminder", order, job.lines, expiry_date=_expiry(work, subscription), **context)
-    if method and method.expires_on and method.expires_on < work.calendar.day_of(debit_at):
+    debit_on, reminder = work.calendar.day_of(debit_at), {"expiry_date": _expiry(work, subscription)}
+    if warning := card_warning(method, amount=order.total, debit_on=debit_on, today=work.today):
+        reminder |= {"card_warning": warning, "card_url": card_url(order, now=work.now)}
+    mail_about_order(work, "renewal_reminder", order, job.lines, **reminder, **context)
+    if method and not (method.removed_at or method.blocked_at) and method.expires_on and method.expires_on < debit_on:
         mail_about_order(work, "card_expiring", order, job.lines, card=str(method), **context)
 
 

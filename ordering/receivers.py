@@ -10,10 +10,20 @@ from notifications.common.errors import Refused
 from notifications.models import Email
 from notifications.signals import about_to_send
 from ordering.defaults import create_defaults
-from ordering.services import attempts, late_answers, listings, manual_runs, orders, retries, reversals, won_disputes
+from ordering.services import (
+    attempts,
+    card_renewals,
+    late_answers,
+    listings,
+    manual_runs,
+    orders,
+    retries,
+    reversals,
+    won_disputes,
+)
 from ordering.services.forwarding import forward_to_new_addresses
 from payments import signals as payments
-from payments.models import Charge, Refund
+from payments.models import Charge, PaymentMethod, Refund
 from payments.outcomes import Answer
 from subscriptions import signals as subscriptions
 from subscriptions.models import Installment, Product, Subscription
@@ -55,6 +65,11 @@ def _retry(*, subscription: Subscription, actor: str, now: datetime, **_: object
 @receiver(subscriptions.products_wanted)
 def _find_products(*, store: str, ids: set[str], **_: object) -> dict[str, Product]:
     return listings.products_by_store_id(store, ids)
+
+
+@receiver(payments.method_renewed)
+def _note_renewal(*, method: PaymentMethod, now: datetime, **_: object) -> None:
+    card_renewals.note_renewal(method, now=now)
 
 
 @receiver(payments.charge_answered)

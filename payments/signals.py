@@ -14,3 +14,7 @@ charged_back = Signal()
 dispute_won = Signal()
 # A method was "added", "updated" or "removed": `method`, `change`, `actor`. Sent inside the transaction.
 method_changed = Signal()
+# A `method` that could not pay may now: it has a new expiry or number, or is usable again. Sent under its lock.
+method_renewed = Signal()
+# A blocked `method` has a new number: `actor`. Sent under its lock.
+blocked_card_renumbered = Signal()

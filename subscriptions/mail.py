@@ -27,6 +27,11 @@ def list_items(items: Iterable[Item]) -> str:
     return "\n".join(map(str, items))
 
 
+def card_page_url(subscription: Subscription) -> str:
+    """It asks them to sign in first."""
+    return f"{settings.SITE_URL}/account/subscriptions/{subscription.public_id}/card/"
+
+
 def mail_customer(work: Work, kind: str, customer: Customer, about: About, *, to: str = "", **context: str) -> None:
     if customer.erased_at is None:
         shared = {"customer_name": customer.name, "account_url": f"{settings.SITE_URL}/account/"}

@@ -50,6 +50,9 @@ def one_line(text: str) -> str:
 
 def compose(kind: str, words: Words, values: Mapping[str, str], profile: StoreProfile) -> Letter:
     """A blank subject or body stands for the standard one."""
+    if values.get("card_warning"):
+        # The usual words, and the merchant's, promise a payment that would fail.
+        kind, words = f"{kind}_card_warning", Words("", "")
     standard = standard_words(kind)
     values = {**values, "store_name": profile.name}
     subject = one_line(fill(words.subject, values)) or one_line(fill(standard.subject, values))

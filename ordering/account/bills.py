@@ -6,14 +6,17 @@ from functools import cached_property
 from django.utils.translation import gettext as _
 
 from notifications.common.errors import Refused
+from ordering.account import wallet
+from ordering.account.obstacles import Obstacle, obstacle_to
 from ordering.account.summaries import Summary, refusal_of, summarise_all
 from ordering.account.visit import Visit, behind
 from ordering.models import Attempt, Order, OrderLine, Stage
 from ordering.models.attempts import TOTAL_CHANGED
 from ordering.services.attempts import check_can_pay
+from ordering.stores.builtin import BuiltInStore
 from payments import money
 from payments.models import PaymentMethod
-from payments.outcomes import PAYMENT_CAUSES
+from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.models import ErrorClass
 
 
@@ -60,8 +63,25 @@ class Bill:
     def bank_url(self) -> str:
         return bank_url(self.last_attempt) if self.last_attempt else ""
 
+    @cached_property
+    def obstacle(self) -> Obstacle | None:
+        if not self.order.is_open or self.order.in_flight or self.order.kind == Order.Kind.CHECKOUT:
+            return None
+        order, lines = self.contents
+        return obstacle_to(order, lines, BuiltInStore(lines))
+
+    @property
+    def card_is_dead(self) -> bool:
+        method = self.method
+        if method is None or not (method.is_reusable or method.is_wire) or wallet.fault_of(self.visit, method):
+            return True
+        # The gateway may know of an expiry that we were never told.
+        return self.order.attempts.filter(method=method, cause=Cause.EXPIRED_CARD).exists()
+
     @property
     def can_pay(self) -> bool:
+        if self.obstacle:
+            return False
         # Paying does not help with an empty shelf.
         would_help = self.order.is_promised or not self.trouble or self.trouble.code in PAYMENT_CAUSES
         return would_help and not refusal_of(check_can_pay, self.order, self.visit.rules, now=self.visit.now)

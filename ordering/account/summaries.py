@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from django.utils.translation import gettext as _
@@ -14,14 +14,18 @@ from django.utils.translation import gettext_lazy
 
 from notifications.common.errors import Refused
 from notifications.common.related import attach, grouped
+from ordering.account.obstacles import Obstacle, obstacle_to
 from ordering.account.visit import Visit
 from ordering.engine.building import estimate_orders
+from ordering.engine.jobs import lines_of
 from ordering.models import Order, OrderLine
 from ordering.services.attempts import check_can_pay, check_can_retry
+from ordering.stores.builtin import BuiltInStore
 from payments import money
 from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.models import ErrorClass, Interval, Status, Subscription, SubscriptionItem
 from subscriptions.planning import upcoming_runs
+from subscriptions.services.card_warnings import card_warning
 from subscriptions.services.dates import can_undo_skip
 from subscriptions.services.editing import retries_with_new_method, thaw
 from subscriptions.services.items import prices_by_frequency
@@ -57,6 +61,7 @@ class Summary:
     estimate: Order
     estimated_lines: list[OrderLine]
     unpaid_order: Order | None
+    obstacle: Obstacle | None = None  # To the order that is unpaid, or else to the next.
 
     @property
     def title(self) -> str:
@@ -124,6 +129,8 @@ class Summary:
             return cancellation_note(subscription, rules, now=self.visit.now)
         if subscription.in_flight:
             return _("A payment is being confirmed.")
+        if self.obstacle:
+            return ""
         if subscription.status == Status.WITHHELD and subscription.lapses_at:
             return _("To renew it, pay before %(date)s.") % {"date": rules.show_date(subscription.lapses_at)}
         if not self.coming:
@@ -131,6 +138,8 @@ class Summary:
             return _("It will not renew again.") if is_last_term else ""
         run, amount = self.coming[0]
         facts = {"date": rules.show_run(subscription, run), "amount": rules.show_money(amount, self.estimate.currency)}
+        if subscription.is_licence and self.card_warning:
+            return _("Its renewal, at %(amount)s, is due on %(date)s.") % facts
         if subscription.is_licence:
             return _("To renew it, we charge %(amount)s on %(date)s.") % facts
         if subscription.status == Status.PAUSED:
@@ -138,6 +147,26 @@ class Summary:
         if subscription.market.has_outside_store:
             return _("It comes to %(amount)s, and shipping and tax may be added.") % facts
         return _("It comes to %(amount)s.") % facts
+
+    @cached_property
+    def card_warning(self) -> str:
+        if not self.coming or self.subscription.in_flight or self.obstacle:
+            return ""
+        (run, amount), day_of = self.coming[0], self.visit.rules.calendar.day_of
+        method = self.subscription.payment_method
+        return card_warning(method, amount=amount, debit_on=day_of(run), today=day_of(self.visit.now))
+
+    @property
+    def items_to_swap(self) -> list[SubscriptionItem]:
+        if self.obstacle is None or self.subscription.is_licence or not self.visit.store.customers_can_change_items:
+            return []
+        return [item for item in self.items if item.product_id in self.obstacle.retired]
+
+    @property
+    def address_to_change(self) -> str:
+        """The name of its page."""
+        page = self.obstacle.address_page if self.obstacle else ""
+        return f"account:{page}" if page and self.visit.store.customers_can_change_address else ""
 
     @property
     def trouble(self) -> ErrorClass | None:
@@ -150,6 +179,8 @@ class Summary:
     @property
     def can_pay(self) -> bool:
         order, visit = self.unpaid_order, self.visit
+        if self.obstacle:
+            return False
         if order is None or not (order.is_promised or (self.trouble and self.trouble.code in PAYMENT_CAUSES)):
             return False
         return not refusal_of(check_can_pay, order, visit.rules, now=visit.now)
@@ -157,13 +188,15 @@ class Summary:
     @property
     def can_retry(self) -> bool:
         has_failed = self.trouble or self.subscription.status == Status.FAILED
-        return bool(has_failed) and not refusal_of(
-            check_can_retry, self.subscription, self.visit.rules, now=self.visit.now
+        return (
+            bool(has_failed)
+            and not self.obstacle
+            and not refusal_of(check_can_retry, self.subscription, self.visit.rules, now=self.visit.now)
         )
 
     @property
     def new_card_is_charged(self) -> bool:
-        return retries_with_new_method(self.subscription)
+        return retries_with_new_method(self.subscription) and not self.obstacle
 
     @property
     def wants_another_card(self) -> bool:
@@ -196,7 +229,7 @@ class Summary:
 
     @property
     def can_order_now(self) -> bool:
-        return self._has_next_delivery and self.visit.store.customers_can_order_now
+        return self._has_next_delivery and self.visit.store.customers_can_order_now and not self.obstacle
 
     @property
     def can_pause(self) -> bool:
@@ -217,6 +250,8 @@ class Summary:
             is_over = subscription.status == Status.ACTIVE
             return _("No more orders to come") if is_over else _("Your last order was not placed")
         run = self.coming[0][0]
+        if self.obstacle and not self.obstacle.will_pass:
+            return _("Your order of %(date)s needs a change") % {"date": rules.show_run(subscription, run)}
         if run <= self.visit.now:
             return _("Your next order is due now")
         if subscription.status == Status.RETRY:
@@ -240,7 +275,25 @@ def summarise_all(visit: Visit, subscriptions: Sequence[Subscription]) -> list[S
         if order := unpaid.get(subscription.pk):
             order.subscription, order.installment = subscription, subscription.installment
         summaries.append(Summary(visit, subscription, items[subscription.pk], estimate, lines, order))
+    _find_obstacles(summaries)
     return summaries
+
+
+def _find_obstacles(summaries: Sequence[Summary]) -> None:
+    fixed = [s.unpaid_order for s in summaries if s.unpaid_order and not s.unpaid_order.follows_subscription]
+    fixed_lines = lines_of(fixed)
+    store = BuiltInStore(chain(*fixed_lines.values(), *(summary.estimated_lines for summary in summaries)))
+    for summary in summaries:
+        subscription, order, lines = summary.subscription, summary.estimate, summary.estimated_lines
+        if summary.unpaid_order and not summary.unpaid_order.follows_subscription:
+            order, lines = summary.unpaid_order, fixed_lines[summary.unpaid_order.pk]
+            order.market = subscription.market
+        is_ahead = summary.unpaid_order or summary.coming
+        if is_ahead and not (subscription.has_ended or subscription.in_flight):
+            obstacle = obstacle_to(order, lines, store)
+            # A market that is closed today says nothing about an order that is not due yet.
+            is_due = summary.unpaid_order or not (obstacle and obstacle.will_pass)
+            summary.obstacle = obstacle if is_due else None
 
 
 def summarise(visit: Visit, subscription: Subscription) -> Summary:

@@ -42,6 +42,7 @@ urlpatterns = [
     path("o/<token>/subscriptions/<slug:subscription_id>/", include(_subscription_block)),
     path("cards/", cards.cards, name="cards"),
     path("cards/<slug:method_id>/delete/", cards.delete_card, name="delete-card"),
+    path("cards/<slug:method_id>/replace/", cards.replace_card, name="replace-card"),
     path("back/gateway/", returns.back_from_gateway, name="back-from-gateway"),
     path("back/bank/<slug:order_id>/", returns.back_from_bank, name="back-from-bank"),
 ]

@@ -34,12 +34,16 @@ def can_add_cards(gateway: str) -> bool:
         return False
 
 
-def usable_methods(visit: Visit, market: Market, current: PaymentMethod | None) -> list[PaymentMethod]:
-    """A link shows only the method that its order already uses."""
+def gateways_for(market: Market, current: PaymentMethod | None) -> set[str]:
+    """Those whose cards may take the place of the current one."""
     gateway = gateway_for(market, current)
     gateways = {*([gateway] if gateway else real_gateways()), current.gateway if current else ""}
-    gateways -= {WIRE} if offers_test_cards() else {WIRE, SANDBOX}
-    methods = saved_methods(visit).filter(gateway__in=gateways)
+    return gateways - ({WIRE} if offers_test_cards() else {WIRE, SANDBOX})
+
+
+def usable_methods(visit: Visit, market: Market, current: PaymentMethod | None) -> list[PaymentMethod]:
+    """A link shows only the method that its order already uses."""
+    methods = saved_methods(visit).filter(gateway__in=gateways_for(market, current))
     return [
         method
         for method in methods

@@ -44,7 +44,9 @@ class CheckoutInput(Input):
     )
     market = Named(Market, required=False, help_text="Needed where several markets sell in the currency.")
     currency = serializers.CharField(max_length=3)
-    customer = IdOr(Customer, CustomerInput, help_text="Their id, or details: they are found by email, or made.")
+    customer = IdOr(
+        Customer, CustomerInput, help_text="Their id, or details: they are found by reference or email, or made."
+    )
     payment_method = IdOr(PaymentMethod, TokenInput, required=False, help_text="Its id, or the gateway's token.")
     lines = Lines(LineInput)
     shipping_address = AddressInput(required=False)
@@ -99,7 +101,7 @@ def show_checkout(result: CheckoutResult) -> dict[str, Any]:
         **OrderOutput(order).data,
         "subscriptions": SubscriptionOutput(made, many=True).data,
         "warning": result.warning,
-        "warnings": _warnings(order, list(made)),
+        "warnings": [*filter(None, [result.customer_warning]), *_warnings(order, list(made))],
     }
 
 

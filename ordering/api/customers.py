@@ -14,6 +14,7 @@ from ordering.api.core.views import Resource, verb
 from subscriptions.models import ADDRESS_FIELDS, Address, Customer
 from subscriptions.services import customers
 from subscriptions.services.editing import use_address_everywhere
+from subscriptions.services.matching import add_or_update_customer
 
 
 class CustomerInput(ModelInput):
@@ -46,9 +47,11 @@ class Customers(Resource):
     serializer_class = CustomerOutput
     filterset_class = CustomerFilters
 
-    @extend_schema(request=CustomerInput)
+    @extend_schema(request=CustomerInput, responses={200: CustomerOutput, 201: CustomerOutput})
     def create(self, request: Request) -> Response:
-        return self.answer(customers.create_customer(**self.read(CustomerInput), **self.by), 201)
+        """A `reference` that is already a customer's updates that customer, and answers 200."""
+        customer, is_new = add_or_update_customer(**self.read(CustomerInput), **self.by)
+        return self.answer(customer, 201 if is_new else 200)
 
     @extend_schema(request=CustomerInput)
     def partial_update(self, request: Request, id: str) -> Response:

@@ -89,7 +89,7 @@ def _card_was_changed(job: Job, subscription: Subscription, cause: Cause) -> boo
     is_new = subscription.payment_method_id not in (None, job.order.payment_method_id, job.attempt.method_id)
     # The policy sees to a technical failure of its own attempts.
     is_about_paying = cause in PAYMENT_CAUSES or (cause == Cause.TECHNICAL and not job.attempt.counts)
-    return is_new and is_about_paying and not job.only_makes_the_order
+    return (is_new or job.card_was_renewed) and is_about_paying and not job.only_makes_the_order
 
 
 def _try_the_new_card(work: Work, job: Job, subscription: Subscription, installment: Installment) -> None:

@@ -27,6 +27,7 @@ class Job:
     is_check: bool = False  # This round is one of the scheduled look-ups.
     is_held_up: bool = False  # Its period may have been paid in a time that this database has forgotten.
     is_old_news: bool = False  # It went through before a restore, when everyone was told.
+    card_was_renewed: bool = False  # Under its token, after this attempt began.
     order: Order = field(init=False)
 
     def __post_init__(self) -> None:

@@ -10,7 +10,7 @@ from ordering.engine.holdups import holdups
 from ordering.engine.jobs import Job, Mode
 from ordering.engine.putting_off import blame_the_key
 from ordering.engine.stages import Stages
-from ordering.models import Attempt, Order, Stage
+from ordering.models import Attempt, CardRenewal, Order, Stage
 from ordering.stores.base import Quote
 from ordering.stores.builtin import give_stock_back
 from payments.models import Charge, PaymentMethod
@@ -29,6 +29,7 @@ def record(work: Work, answered: Sequence[Answered]) -> list[Job]:
     turns = dict(attempts.order_by("pk").select_for_update(no_key=True).values_list("pk", "turn"))
     ours = blame_the_key([(job, answer) for job, answer in answered if turns.get(job.attempt.pk) == job.attempt.turn])
     stages = Stages(work, _lock_declined_methods(ours))
+    _find_renewed_cards(ours)
     # One that was taken over has not been held against a gap yet.
     waits = holdups([job for job, _ in ours if job.attempt.stage == Stage.QUOTE and job.mode is Mode.ASK])
     for job, answer in ours:
@@ -74,6 +75,23 @@ def _lock_declined_methods(answered: Sequence[Answered]) -> dict[int, PaymentMet
     ]
     methods = PaymentMethod.objects.filter(pk__in=declined).order_by("pk").select_for_update(no_key=True)
     return {method.pk: method for method in methods}
+
+
+def _find_renewed_cards(answered: Sequence[Answered]) -> None:
+    """With the declined methods locked, a renewal is either seen here or comes after the failure."""
+    declined = {
+        (job.order.pk, job.attempt.method_id, job.attempt.number): job
+        for job, answer in answered
+        if answer.outcome is Outcome.FAILED and job.attempt.stage == Stage.PAY and job.attempt.counts
+    }
+    renewals = CardRenewal.objects.filter(order__in=[order_id for order_id, *_ in declined])
+    taken = []
+    for renewal in renewals:
+        if job := declined.get((renewal.order_id, renewal.method_id, renewal.attempts_before)):
+            job.card_was_renewed = True
+            taken.append(renewal.pk)
+    if taken:
+        renewals.filter(pk__in=taken).delete()
 
 
 def _without_tokens(job: Job, answer: Answer) -> Answer:

@@ -18,6 +18,7 @@ from ordering.engine.isolation import in_halves, set_aside
 from ordering.engine.jobs import Job
 from ordering.engine.upkeep import due_for_upkeep, keep_up
 from ordering.models import Attempt, Heartbeat, LicenceKey, Order, OrderCopy
+from ordering.services.card_renewals import owe_retries_for_renewals, waiting_renewals
 from ordering.services.copies import run_due_copies
 from ordering.services.keys import deliver_due_keys
 from ordering.services.restores.catching_up import catch_up
@@ -58,7 +59,7 @@ class Sweep:
 
     def orders(self) -> None:
         """Deliveries that are due, after asking about every attempt whose outcome is unknown."""
-        self._run("orders", self._look_up, self._retry, partial(self._order, Kind.DELIVERY))
+        self._run("orders", self._look_up, self._note_renewed_cards, self._retry, partial(self._order, Kind.DELIVERY))
 
     def orders_in_two_threads(self) -> None:
         """As a worker does: one batch is worked on while the other waits for the database or a gateway."""
@@ -112,6 +113,9 @@ class Sweep:
         self._carry_through(jobs)
         return bool(jobs)
 
+    def _note_renewed_cards(self, store: StoreConfiguration) -> bool:
+        return store.automatic_ordering and owe_retries_for_renewals(actor=ACTOR, now=self.clock())
+
     def _retry(self, store: StoreConfiguration) -> bool:
         jobs = start_owed_retries(actor=ACTOR, now=self.clock()) if store.automatic_ordering else None
         self._carry_through(jobs or [])
@@ -164,6 +168,7 @@ def next_work_at() -> datetime | None:
     moments = [model._default_manager.aggregate(first=Min(column))["first"] for model, column in columns]
     if StoreConfiguration.load().automatic_ordering:
         moments.append(Subscription.objects.aggregate(first=Min("run_at"))["first"])
+        moments.append(waiting_renewals().aggregate(first=Min("created_at"))["first"])
         moments.append(owed_retries().aggregate(first=Min("retry_at"))["first"])
     return min(filter(None, moments), default=None)
 

@@ -5,14 +5,16 @@ from datetime import datetime
 
 from django.db.models import QuerySet
 
+from notifications.common.related import attach
 from ordering.engine.building import estimate_orders
 from ordering.engine.closing import close_order
 from ordering.models import Order
 from payments import money
 from subscriptions import planning
-from subscriptions.mail import mail_subscriber
+from subscriptions.mail import card_page_url, mail_subscriber
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.rules.renewals import LAPSE_AFTER_DAYS
+from subscriptions.services.card_warnings import card_warning
 from subscriptions.services.lifecycle import resume_locked
 from subscriptions.services.status import expire
 from subscriptions.work import Work
@@ -54,6 +56,7 @@ def _lapse(work: Work, subscriptions: Sequence[Subscription]) -> None:
 
 
 def _announce(work: Work, subscriptions: Sequence[Subscription]) -> None:
+    attach(subscriptions, "payment_method")
     estimates = estimate_orders(subscriptions, {s.pk: work.items_of(s) for s in subscriptions})
     for subscription, (order, _) in zip(subscriptions, estimates, strict=True):
         run = subscription.alerted_through = planning.run_to_announce(subscription, work.calendar)
@@ -67,4 +70,9 @@ def _announce(work: Work, subscriptions: Sequence[Subscription]) -> None:
             "currency": order.currency,
         }
         work.news.event("subscription.renewal_upcoming", subscription.about, f"The next order is on {date}.", data)
-        mail_subscriber(work, "upcoming_order", subscription, total=total, order_date=date)
+        context, debit_on = {"total": total, "order_date": date}, work.calendar.day_of(run)
+        if warning := card_warning(
+            subscription.payment_method, amount=order.total, debit_on=debit_on, today=work.today
+        ):
+            context |= {"card_warning": warning, "card_url": card_page_url(subscription)}
+        mail_subscriber(work, "upcoming_order", subscription, **context)

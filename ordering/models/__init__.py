@@ -2,6 +2,7 @@ from ordering.models.api import ApiKey, IdempotentRequest
 from ordering.models.attempts import Attempt, Stage, Trigger
 from ordering.models.builtin_store import ShipmentLine, ShippingMethod, StockLevel, StockLocation, TaxRate
 from ordering.models.bulk import BulkJob, BulkRow
+from ordering.models.cards import CardRenewal, CardReplacement
 from ordering.models.connections import Connection, ProductListing, StoreReport
 from ordering.models.consents import RenewalConsent
 from ordering.models.copies import OrderCopy
@@ -18,6 +19,8 @@ __all__ = [
     "AuditRun",
     "BulkJob",
     "BulkRow",
+    "CardRenewal",
+    "CardReplacement",
     "Connection",
     "Export",
     "Finding",

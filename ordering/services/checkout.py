@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from django.db import connection
 from django.db.models import Q
 
 from notifications.common.errors import Refused
 from ordering.models import Order, OrderLine, RenewalConsent, ShippingMethod
 from ordering.models.consents import LONGEST_CONSENT
+from ordering.services.buyers import Buyer, customer_for
 from ordering.services.lines import NewLine, build_lines, checked_address, within, work_out_totals
 from ordering.services.locking import lock_order
 from ordering.services.repeats import check_is_repeat
@@ -31,22 +31,12 @@ from payments.services.methods import save_method
 from subscriptions.models import Customer, Market
 from subscriptions.services.checks import check_own_method
 from subscriptions.services.creation import NO_GUESTS
-from subscriptions.services.customers import create_customer, edit_customer, refuse_erased
+from subscriptions.services.matching import take_turns
 from subscriptions.work import Work, working
 
 __all__ = ["Buyer", "Checkout", "CheckoutResult", "Consent", "NewLine", "SavedToken", "record_checkout"]
 
 CLOCK_DRIFT = timedelta(minutes=10)
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Buyer:
-    """Found by email, or else made."""
-
-    email: str
-    name: str = ""
-    reference: str = ""  # The storefront's id for them.
-    is_guest: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -92,9 +82,9 @@ def record_checkout(checkout: Checkout, *, actor: str, now: datetime) -> Checkou
     """A repeat only adds what is missing: the placing, the payment, the trigger. One that differs is a `Conflict`."""
     with working(now=now, actor=actor) as work:
         earlier = _earlier_order(checkout)
-        order = _repeat(work, earlier, checkout) if earlier else _add_order(work, checkout)
+        order, doubt = (_repeat(work, earlier, checkout), "") if earlier else _add_order(work, checkout)
         result = trigger_locked(work, order) if checkout.trigger else CheckoutResult(order, triggered_by(order))
-    return replace(result, is_repeat=earlier is not None)
+    return replace(result, is_repeat=earlier is not None, customer_warning=doubt)
 
 
 def check_shipping_method(code: str, market: Market) -> None:
@@ -111,16 +101,21 @@ def check_method(method: PaymentMethod | None, customer: Customer) -> None:
 
 def _earlier_order(checkout: Checkout) -> Order | None:
     email = checkout.customer.email.strip().lower()
-    _take_turns(f"checkout {email}")
+    take_turns(f"checkout {email}")
     for name in ("reference", "remote_id"):
         if value := getattr(checkout, name):
-            _take_turns(f"checkout {name} {value}")
+            take_turns(f"checkout {name} {value}")
             order = Order.objects.filter(market=checkout.market, **{name: value}).first()
-            if order and name == "reference" and email not in (order.email, order.customer.email):
+            if order and name == "reference" and not _is_same_buyer(order, checkout.customer):
                 raise Refused("Another customer's order has this reference.", field="reference")
             if order:
                 return order
     return None
+
+
+def _is_same_buyer(order: Order, buyer: Customer | Buyer) -> bool:
+    by_reference = not buyer.is_guest and buyer.reference and buyer.reference == order.customer.reference
+    return bool(by_reference) or buyer.email.strip().lower() in (order.email, order.customer.email)
 
 
 def _repeat(work: Work, order: Order, checkout: Checkout) -> Order:
@@ -136,19 +131,15 @@ def _repeat(work: Work, order: Order, checkout: Checkout) -> Order:
     return order
 
 
-def _take_turns(name: str) -> None:
-    """There is no row to lock yet, and two requests at once must not both make it."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [name])
-
-
-def _add_order(work: Work, checkout: Checkout) -> Order:
+def _add_order(work: Work, checkout: Checkout) -> tuple[Order, str]:
+    """With any doubt about whose order it is."""
     market = checkout.market
     if checkout.currency not in ("", market.currency):
         raise Refused(f"The market “{market}” sells in {market.currency}, not {checkout.currency}.", field="currency")
     check_shipping_method(checkout.shipping_method, market)
     with within("customer"):
-        customer = _customer(work, checkout)
+        sold_at = min(checkout.placed_at or work.now, work.now)
+        customer, doubt = customer_for(work, checkout.customer, storefront=market.store, at=sold_at)
     order = Order(
         kind=Order.Kind.CHECKOUT,
         status=Order.Status.DRAFT,
@@ -175,31 +166,13 @@ def _add_order(work: Work, checkout: Checkout) -> Order:
     work.flush()
     facts = order.facts | {"sandbox": is_sandbox_order(order)}
     work.news.event("order.created", order.about, f"Order {order} came from checkout.", facts)
+    if doubt:
+        work.news.alert_staff(f"Check whose order {order} is", order.about, doubt)
     if checkout.placed:
         at = _past(checkout.placed_at or work.now, work.now, field="placed_at")
         place_locked(work, order, paid=checkout.paid, payment_id=checkout.payment_id, at=at)
         work.flush()
-    return order
-
-
-def _customer(work: Work, checkout: Checkout) -> Customer:
-    given = checkout.customer
-    if isinstance(given, Customer):
-        refuse_erased(given)
-        return _held_as_guest(given)
-    details = {"name": given.name, "reference": given.reference}
-    known = Customer.objects.filter(email=given.email.strip().lower()).first()
-    if known is None:
-        return create_customer(email=given.email, is_guest=given.is_guest, actor=work.actor, now=work.now, **details)
-    if given.is_guest:
-        return _held_as_guest(known)  # Anyone can type an email address, so a guest changes nothing of its owner's.
-    missing = {name: value for name, value in details.items() if not getattr(known, name)}
-    return edit_customer(known, is_guest=False, actor=work.actor, now=work.now, **missing)
-
-
-def _held_as_guest(customer: Customer) -> Customer:
-    """Locked and read afresh, so that a guest does not turn into a customer while their card is being saved."""
-    return Customer.objects.select_for_update(no_key=True).get(pk=customer.pk) if customer.is_guest else customer
+    return order, doubt
 
 
 def _refuse_guest_as_account_holder(checkout: Checkout, order: Order) -> None:

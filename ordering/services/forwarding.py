@@ -5,12 +5,12 @@ from datetime import datetime
 
 from notifications.kinds import SIGN_IN
 from notifications.models import Email, Status
-from ordering.links import order_url, pay_url
+from ordering.links import card_url, order_url, pay_url
 from ordering.models import Order
 from subscriptions.mail import FIXED_RECIPIENT
 from subscriptions.models import Customer
 
-_LINKS = {"order_url": order_url, "pay_url": pay_url}
+_LINKS = {"order_url": order_url, "pay_url": pay_url, "card_url": card_url}
 
 
 def forward_to_new_addresses(emails: Sequence[Email], *, now: datetime) -> None:
@@ -25,7 +25,9 @@ def forward_to_new_addresses(emails: Sequence[Email], *, now: datetime) -> None:
         and (email.to != customer.email or customer.email_changes)
         and FIXED_RECIPIENT not in email.context
     ]
-    orders = Order.objects.in_bulk({email.order for email, _ in moved}, field_name="public_id")
+    orders = Order.objects.select_related("subscription").in_bulk(
+        {email.order for email, _ in moved}, field_name="public_id"
+    )
     for email, customer in moved:
         queued = Email.objects.filter(pk=email.pk, status=Status.QUEUED)
         if email.kind == SIGN_IN and email.to != customer.email:

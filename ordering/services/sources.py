@@ -33,6 +33,7 @@ class CheckoutResult:
     subscriptions: list[Subscription]
     warning: str = ""  # The store's text for the shopper, if a licence will not renew with this way of paying.
     is_repeat: bool = False
+    customer_warning: str = ""  # For the merchant, if the buyer's reference and address point at different people.
 
 
 def trigger_subscriptions(order: Order, *, actor: str, now: datetime) -> CheckoutResult:

@@ -8,6 +8,7 @@ from django import template
 from django.template import Context
 
 from ordering.account.bills import badge_of
+from ordering.account.offers import Offer, offers_for
 from ordering.account.wallet import fault_of
 from ordering.models import Order
 from payments.models import PaymentMethod
@@ -53,3 +54,8 @@ def address_lines(context: Context, address: dict[str, str]) -> list[str]:
     town = " ".join(filter(None, map(address.get, ("city", "region", "postcode"))))
     country = Locale.parse(context["store"].locale).territories.get(address.get("country", ""))
     return list(filter(None, [*map(address.get, ("name", "company", "address1", "address2")), town, country]))
+
+
+@register.simple_tag(takes_context=True)
+def card_offers(context: Context) -> list[Offer]:
+    return offers_for(context["visit"])

@@ -1,6 +1,7 @@
 """Saved payment methods, and the limits that card networks put on retrying them."""
 
 import re
+from copy import copy
 from datetime import datetime, timedelta
 
 from django.conf import settings
@@ -11,7 +12,7 @@ from payments.gateways import WIRE
 from payments.gateways.base import SavedMethod
 from payments.models import PaymentMethod, Wallet
 from payments.outcomes import PAYMENT_CAUSES, Answer, Cause, Outcome
-from payments.signals import method_changed
+from payments.signals import blocked_card_renumbered, method_changed, method_renewed
 
 MOST_DECLINES = 15
 DECLINE_WINDOW = timedelta(days=30)
@@ -52,6 +53,7 @@ def save_method(
         method = PaymentMethod.objects.select_for_update(no_key=True).filter(**identity).first()
         if method and by_guest:
             return method
+        before = copy(method)
         is_new = method is None or method.removed_at is not None
         method = method or PaymentMethod(**identity, created_at=now, is_reusable=reusable)
         method.kind = PaymentMethod.Kind.WIRE if gateway == WIRE else saved.kind
@@ -61,6 +63,8 @@ def save_method(
         method.save()
         if is_new or changed:
             _announce(method, "added" if is_new else "updated", actor, now)
+        if before:
+            _announce_if_renewed(before, method, actor, now)
     return method
 
 
@@ -68,9 +72,11 @@ def update_method(method: PaymentMethod, *, saved: SavedMethod, actor: str, now:
     """Take over the new number or expiry date that the gateway has for a card."""
     with transaction.atomic():
         method = _locked(method)
+        before = copy(method)
         if _copy_details(saved, method):
             method.save()
             _announce(method, "updated", actor, now)
+            _announce_if_renewed(before, method, actor, now)
     return method
 
 
@@ -95,9 +101,10 @@ def clear_block(method: PaymentMethod, *, actor: str, now: datetime) -> PaymentM
         method = _locked(method)
         if method.blocked_at is None:
             raise Refused("This payment method is not blocked.")
-        method.blocked_at = None
+        before, method.blocked_at = copy(method), None
         method.save()
         _announce(method, "updated", actor, now)
+        _announce_if_renewed(before, method, actor, now)
     return method
 
 
@@ -153,3 +160,18 @@ def _copy_details(saved: SavedMethod, method: PaymentMethod) -> bool:
 
 def _announce(method: PaymentMethod, change: str, actor: str, now: datetime) -> None:
     method_changed.send(PaymentMethod, method=method, change=change, actor=actor, now=now)
+
+
+def _announce_if_renewed(before: PaymentMethod, method: PaymentMethod, actor: str, now: datetime) -> None:
+    """Whether a payment that failed before could work now. A brand, or digits that we only lacked, change nothing."""
+    if method.removed_at or not method.is_reusable:
+        return
+    has_new_number = before.last4 not in ("", method.last4)
+    if method.blocked_at:
+        if has_new_number:
+            blocked_card_renumbered.send(PaymentMethod, method=method, actor=actor, now=now)
+        return
+    has_new_expiry = method.expires_on and method.expires_on != before.expires_on and method.expires_on >= now.date()
+    was_unusable = before.removed_at or before.blocked_at or not before.is_reusable
+    if has_new_number or has_new_expiry or was_unusable or before.gateway_customer != method.gateway_customer:
+        method_renewed.send(PaymentMethod, method=method, now=now)

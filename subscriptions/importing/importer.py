@@ -89,7 +89,7 @@ class _Importer:
         emails = {entry.email for entry in entries}
         if emails & self.last_emails:
             self.writer.send()  # The look-ups must find these customers.
-        owners, people = _owners_by_id(entries), People(work, entries)
+        owners, people = _owners_by_id(entries), People(work, entries, self.new_emails)
         self.catalogue.look_up(entries)
         self.writer.send()
         for group in batch:
@@ -134,7 +134,8 @@ class _Importer:
             self.report.problems.append(row.problems[-1])
 
     def _add(self, work: Work, people: People, entry: Entry, row: Row) -> None:
-        market, customer = self.catalogue.market(entry.currency, entry.market), people.customer(entry)
+        market = self.catalogue.market(entry.currency, entry.market)
+        customer = people.customer(entry, self.source.format.store or market.store)
         if market.has_outside_store and (unknown := self.catalogue.first_unlisted(entry)):
             raise Refused(f"The store's product {unknown} is not known here: sync the store's products first.")
         licence, model = entry.licence, market.subscription_model
@@ -173,6 +174,7 @@ class _Importer:
         self.timing.place(work, subscription, entry, row)
         add_subscription(work, subscription, items)
         people.keep(customer)
+        _warn_of_another_identity(customer, entry, row)
         if subscription.payment_method and not subscription.has_ended:
             self.gateways.add(subscription.payment_method.gateway)
             _warn_of_failures(subscription.payment_method, items, row)
@@ -215,6 +217,14 @@ class _Importer:
                 )
             )
         return items
+
+
+def _warn_of_another_identity(customer: Customer, entry: Entry, row: Row) -> None:
+    """A file does not say how old its addresses are, so the one that the store has is kept."""
+    if customer.email != entry.email:
+        row.warn("", f"It went to {customer.email}, who has this customer id. Their address was not changed.")
+    elif customer.reference and entry.customer_reference not in ("", customer.reference):
+        row.warn("", f"It went to the customer with this address, whose id is {customer.reference}.")
 
 
 def _warn_of_failures(method: PaymentMethod, items: list[SubscriptionItem], row: Row) -> None:

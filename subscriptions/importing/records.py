@@ -1,13 +1,14 @@
 """The customers, products and other rows that entries name: found if the store has them, and otherwise made."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 from typing import cast
 
 from django.db.models import Model
 
 from notifications.common.errors import Refused
+from notifications.common.related import grouped
 from notifications.common.rows import unsaved
 from payments.default_gateway import default_gateway, real_gateways
 from payments.gateways import SANDBOX, WIRE
@@ -16,6 +17,7 @@ from subscriptions.importing.entries import Entry, Line, Payment
 from subscriptions.models import Address, Customer, Market, Product, SubscriptionModel
 from subscriptions.rules.addresses import tidy
 from subscriptions.services.catalogue import interval_for, market_for
+from subscriptions.services.matching import holders_of, pick_holder
 from subscriptions.signals import products_wanted
 from subscriptions.work import Work
 
@@ -101,9 +103,14 @@ class Catalogue:
 class People:
     """The customers of one batch, with their addresses and payment methods. What the store has is never changed."""
 
-    def __init__(self, work: Work, entries: Sequence[Entry]) -> None:
+    def __init__(self, work: Work, entries: Sequence[Entry], just_added: Collection[str] = ()) -> None:
+        """`just_added` are the emails that this import brought, whom the file itself tells apart."""
         self.work = work
         self._customers = Customer.objects.in_bulk({entry.email for entry in entries}, field_name="email")
+        holders = holders_of({entry.customer_reference for entry in entries} - {""})
+        holders = [holder for holder in holders if holder.email not in just_added]
+        self._customers |= {holder.email: holder for holder in holders}
+        self._holders = grouped(holders, "reference")
         by_pk = {customer.pk: email for email, customer in self._customers.items()}
         by_wallet = {customer.wallet_id: email for email, customer in self._customers.items()}
         self._owned: dict[tuple[object, ...], Model] = {}
@@ -113,16 +120,23 @@ class People:
             self._owned[by_wallet[method.wallet_id], method.gateway, method.token] = method
         self._new: dict[tuple[object, ...], Model] = {}
 
-    def customer(self, entry: Entry) -> Customer:
+    def customer(self, entry: Entry, storefront: str = "") -> Customer:
         """Starts on the next entry, forgetting whatever was made for one that was not kept."""
         self._new = {}
-        return self._customers.get(entry.email) or unsaved(
-            Customer,
-            email=entry.email,
-            name=entry.name,
-            reference=entry.customer_reference,
-            wallet=unsaved(Wallet),
-            created_at=self.work.now,
+        holders = self._holders.get(entry.customer_reference, ())
+        holder = pick_holder(holders, email=entry.email, storefront=storefront)
+        return (
+            holder
+            or self._customers.get(entry.email)
+            or unsaved(
+                Customer,
+                email=entry.email,
+                name=entry.name,
+                reference=entry.customer_reference,
+                storefront=storefront if entry.customer_reference else "",
+                wallet=unsaved(Wallet),
+                created_at=self.work.now,
+            )
         )
 
     def address(self, customer: Customer, parts: dict[str, str]) -> Address | None:

@@ -18,8 +18,11 @@ class Customer(models.Model):
     email = models.EmailField(unique=True, help_text="Kept in lower case.")
     # Links and sessions are signed over this count, so going back to an earlier address revives none of them.
     email_changes = models.PositiveIntegerField(default=0, db_default=0, editable=False)
+    email_changed_at = models.DateTimeField(null=True, blank=True, editable=False)
     name = models.CharField(max_length=200, blank=True)
     reference = models.CharField(max_length=100, blank=True, help_text="Their id in your own store.")
+    # The store whose id the reference is, if that is known. Two stores can each have a customer 77.
+    storefront = models.CharField(max_length=40, blank=True, default="", db_default="", editable=False)
     is_guest = models.BooleanField("guest", default=False, help_text="A guest has no account, and cannot subscribe.")
     wallet = models.OneToOneField(Wallet, models.PROTECT, related_name="customer", editable=False)
     created_at = models.DateTimeField(default=timezone.now, editable=False)

@@ -16,7 +16,7 @@ from subscriptions.work import working
 
 
 def create_customer(*, email: str, actor: str, now: datetime, **values: Any) -> Customer:
-    """Also takes `name`, `reference` and `is_guest`."""
+    """Also takes `name`, `reference`, `storefront` and `is_guest`."""
     with working(now=now, actor=actor) as work:
         customer = Customer(email=email.strip().lower(), created_at=now, **values)
         validate(customer)
@@ -26,7 +26,10 @@ def create_customer(*, email: str, actor: str, now: datetime, **values: Any) -> 
     return customer
 
 
-def edit_customer(customer: Customer, *, actor: str, now: datetime, **values: Any) -> Customer:
+def edit_customer(
+    customer: Customer, *, email_as_of: datetime | None = None, actor: str, now: datetime, **values: Any
+) -> Customer:
+    """`email_as_of` is when a new address was known to be theirs, if that was before now."""
     with working(now=now, actor=actor) as work:
         customer = Customer.objects.select_for_update(no_key=True).get(pk=customer.pk)
         if "email" in values:
@@ -35,7 +38,11 @@ def edit_customer(customer: Customer, *, actor: str, now: datetime, **values: An
             refuse_erased(customer)
             if customer.is_guest and customer.subscriptions.exists():
                 raise Refused("A customer with subscriptions cannot be a guest.", field="is_guest")
-            customer.email_changes += "email" in changes
+            if "email" in changes:
+                customer.email_changes += 1
+                customer.email_changed_at = email_as_of or now
+            if "reference" in changes and "storefront" not in values:
+                customer.storefront = ""
             customer.save()
             summary = describe(customer, changes)
             # Whoever typed this address as a guest may not be its owner, who must not inherit their cards.
@@ -88,3 +95,12 @@ def log_method_change(method: PaymentMethod, *, change: str, actor: str, now: da
         with working(now=now, actor=actor) as work:
             data = {"payment_method": method.public_id, "blocked": method.blocked_at is not None}
             work.news.event(f"payment_method.{change}", About(customer=customer.public_id), f"{method} {change}.", data)
+
+
+def ask_to_clear_block(method: PaymentMethod, *, actor: str, now: datetime) -> None:
+    """Only staff lift a block, also where the bank has replaced the card."""
+    customer = Customer.objects.filter(wallet=method.wallet_id).first()
+    if customer:
+        with working(now=now, actor=actor) as work:
+            detail = f"It is now {method}. Clear its block, and its failed orders are tried again."
+            work.news.alert_staff("A blocked card has a new number", About(customer=customer.public_id), detail)

@@ -12,13 +12,15 @@ from ordering.account import trips, wallet
 from ordering.account.access import account_page, subscription_page
 from ordering.account.bills import tell_outcome
 from ordering.account.forms import MethodForm
+from ordering.account.offers import note_replacement, offers_for
 from ordering.account.summaries import Summary, summarise, summarise_all
 from ordering.account.visit import Visit
-from ordering.models import Attempt
+from ordering.models import Attempt, CardReplacement
+from ordering.services.attempts import retry_now
 from payments.models import PaymentMethod
 from payments.services.methods import remove_method
 from subscriptions.models import Status, Subscription
-from subscriptions.services.editing import edit_subscription
+from subscriptions.services.editing import edit_subscription, retries_with_new_method
 
 
 @account_page
@@ -70,12 +72,47 @@ def change_card(visit: Visit, subscription: Subscription) -> HttpResponse:
 
 
 def use_card(visit: Visit, subscription: Subscription, *, method: PaymentMethod) -> HttpResponse:
-    edit_subscription(subscription, payment_method=method, **visit.stamp)
+    note_replacement(subscription, method)
+    is_added_again = subscription.payment_method == method
+    changed = edit_subscription(subscription, payment_method=method, **visit.stamp)
     visit.say(_("From now on we charge %(method)s.") % {"method": method})
+    if is_added_again and retries_with_new_method(changed):
+        retry_now(changed, **visit.stamp)
+    _tell_of_retry(visit, subscription, method)
+    return visit.back_to(subscription)
+
+
+@account_page
+def replace_card(visit: Visit, method_id: str) -> HttpResponse:
+    """The answer to the offer of a new card for the other subscriptions that have this one."""
+    posted = visit.request.POST
+    offer = next((offer for offer in offers_for(visit) if offer.old.public_id == method_id), None)
+    if offer is None or not visit.is_post:
+        return redirect("account:home")
+    if "decline" not in posted:
+        if (posted.get("new"), posted.get("shown")) != (offer.new.public_id, offer.terms):
+            visit.warn(_("That page was out of date. Please try again."))
+            return redirect("account:home")
+        for summary in offer.summaries:
+            _move_to(visit, summary, offer.new)
+    CardReplacement.objects.filter(old=offer.old).delete()
+    return redirect("account:home")
+
+
+def _move_to(visit: Visit, summary: Summary, method: PaymentMethod) -> None:
+    try:
+        edit_subscription(summary.subscription, payment_method=method, **visit.stamp)
+    except Refused as refusal:
+        visit.warn(f"{summary.title}: {visit.reason(refusal)}")
+    else:
+        visit.say(_("%(title)s is now paid with %(method)s.") % {"title": summary.title, "method": method})
+        _tell_of_retry(visit, summary.subscription, method)
+
+
+def _tell_of_retry(visit: Visit, subscription: Subscription, method: PaymentMethod) -> None:
     # After a failed payment, the change has just tried that order again.
     if retried := Attempt.objects.filter(order__subscription=subscription, method=method, started_at=visit.now).last():
         tell_outcome(visit, retried)
-    return visit.back_to(subscription)
 
 
 def _running_by_method(visit: Visit) -> dict[int | None, list[Summary]]:

@@ -11,6 +11,7 @@ from ordering.account import trips, wallet
 from ordering.account.access import order_page
 from ordering.account.bills import Bill, bank_url, check_total, tell_outcome
 from ordering.account.forms import PayForm
+from ordering.account.offers import note_replacement
 from ordering.account.visit import Visit
 from ordering.models import Order
 from ordering.models.attempts import TOTAL_CHANGED
@@ -25,7 +26,7 @@ def pay(visit: Visit, order: Order) -> HttpResponse:
     bill = Bill(visit, order)
     if visit.is_post and bill.bank_url:
         return _go_to_bank(visit, order, bill.bank_url)
-    if order.in_flight or not order.is_open:
+    if order.in_flight or not order.is_open or bill.obstacle:
         return visit.back_to(order)
     check_can_pay(order, visit.rules, now=visit.now)
     gateway = wallet.gateway_for(order.market, bill.method)
@@ -36,7 +37,7 @@ def pay(visit: Visit, order: Order) -> HttpResponse:
         can_add=wallet.can_add_cards(gateway),
         prefer=bill.method if is_worth_a_try else None,
     )
-    form.initial.update(amount=bill.amount, attempts=order.attempts_count)
+    form.initial.update(amount=bill.amount, attempts=order.attempts_count, keep=bill.card_is_dead)
     if order.subscription is None:
         del form.fields["keep"]
     if not form.is_valid():
@@ -60,6 +61,8 @@ def pay(visit: Visit, order: Order) -> HttpResponse:
 def pay_with(visit: Visit, order: Order, *, method: PaymentMethod, keep: bool, amount: str) -> HttpResponse:
     """`amount` is what the customer agreed to."""
     check_total(amount, Bill(visit, order).amount)
+    if keep and order.subscription:
+        note_replacement(order.subscription, method)
     return_url = visit.request.build_absolute_uri(reverse("account:back-from-bank", args=[order.public_id]))
     attempt = pay_order(
         order, method=method, keep_method=keep, total=Decimal(amount), return_url=return_url, **visit.stamp

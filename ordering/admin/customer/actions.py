@@ -124,7 +124,8 @@ class ClearBlock(MethodAction):
     def explain(self) -> str:
         return (
             f"{self.part} had a hard decline, so it is not sent to the gateway. Clear the block only if the bank "
-            "will accept it again: card networks charge for retrying a card that they have refused for good."
+            "will accept it again: card networks charge for retrying a card that they have refused for good. "
+            "Orders that failed on it are then tried again."
         )
 
     def perform(self) -> str:

@@ -1,0 +1,65 @@
+"""Which customer a checkout belongs to."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from ordering.models import Order
+from subscriptions.models import Customer
+from subscriptions.services.customers import create_customer, edit_customer, refuse_erased
+from subscriptions.services.matching import find_by_reference
+from subscriptions.work import Work
+
+_NOT_MERGED = "The order went to {customer}. No address was changed, and nobody was merged."
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Buyer:
+    """Found by reference, then by email, or else made."""
+
+    email: str
+    name: str = ""
+    reference: str = ""  # The storefront's id for them.
+    is_guest: bool = False
+
+
+def customer_for(work: Work, given: Customer | Buyer, *, storefront: str, at: datetime) -> tuple[Customer, str]:
+    """With a warning for the merchant, if reference and address point at different people. `at` dates the sale."""
+    if isinstance(given, Customer):
+        refuse_erased(given)
+        return _held_as_guest(given), ""
+    email = given.email.strip().lower()
+    holder = None if given.is_guest else find_by_reference(given.reference, email=email, storefront=storefront)
+    owner = Customer.objects.filter(email=email).first()
+    identity = {"reference": given.reference, "storefront": storefront} if given.reference else {}
+    known = holder or owner
+    if known is None:
+        details = {"name": given.name, "is_guest": given.is_guest, **identity}
+        return create_customer(email=email, actor=work.actor, now=work.now, **details), ""
+    if given.is_guest:
+        # Anyone can type an email address, so a guest changes nothing of its owner's.
+        return _held_as_guest(known), ""
+    changes: dict[str, str] = {} if known.name else {"name": given.name}
+    warning = ""
+    if holder and owner and holder != owner:
+        warning = f"The reference “{given.reference}” is {holder.public_id}'s, but the address is {owner.public_id}'s."
+    elif holder and not owner and not _has_later_word(holder, at):
+        changes["email"] = email
+    elif not holder and (known.is_guest or not known.reference):
+        changes |= identity
+    elif given.reference not in ("", known.reference):
+        warning = (
+            f"The address is {known.public_id}'s, whose reference is “{known.reference}”, not “{given.reference}”."
+        )
+    customer = edit_customer(known, is_guest=False, email_as_of=at, actor=work.actor, now=work.now, **changes)
+    return customer, warning and f"{warning} {_NOT_MERGED.format(customer=customer.public_id)}"
+
+
+def _has_later_word(customer: Customer, at: datetime) -> bool:
+    """A sale that is reported late carries the address of its day."""
+    changed_since = customer.email_changed_at is not None and customer.email_changed_at > at
+    return changed_since or customer.orders.filter(kind=Order.Kind.CHECKOUT, placed_at__gt=at).exists()
+
+
+def _held_as_guest(customer: Customer) -> Customer:
+    """Locked and read afresh, so that a guest does not turn into a customer while their card is being saved."""
+    return Customer.objects.select_for_update(no_key=True).get(pk=customer.pk) if customer.is_guest else customer
