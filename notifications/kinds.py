@@ -53,6 +53,9 @@ KINDS = {
         "items total order_date",
     ),
     "cancelled": Kind(_("Cancelled"), _("A subscription was cancelled."), "items note", Switch.STORE_CONFIGURATION),
+    "paused_unpaid": Kind(
+        _("Paused for unpaid orders"), _("A subscription was paused because transfers have not arrived."), "items note"
+    ),
     "resumed": Kind(_("Resumed"), _("A subscription was resumed."), "items next_step", Switch.STORE_CONFIGURATION),
     "renewal_reminder": Kind(
         _("Renewal reminder"),

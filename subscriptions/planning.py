@@ -4,15 +4,20 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import islice, takewhile
 
+from django.db.models import Q
+
 from subscriptions.models import Status, Subscription
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.renewals import Term
 from subscriptions.rules.schedule import Calendar
 
 _DAY = timedelta(days=1)
+LONGEST_ALERT = timedelta(hours=720)
+# Finds every subscription for which `run_to_announce` may have an answer.
+GETS_ALERTS = Q(status=Status.ACTIVE, renewal_alert_hours__isnull=False)
 
 
-def plan(subscription: Subscription, calendar: Calendar) -> None:
+def plan(subscription: Subscription, calendar: Calendar, *, is_ordering: bool = True) -> None:
     if subscription.ends_at:
         subscription.ends_on = calendar.day_of(subscription.ends_at)  # The store's zone may have changed.
     if subscription.in_flight or subscription.set_aside_at:
@@ -23,13 +28,23 @@ def plan(subscription: Subscription, calendar: Calendar) -> None:
         expires_at(subscription, calendar),
         pause_ends_at(subscription, calendar),
         subscription.lapses_at,
-        alert_at(subscription, calendar),
+        alert_at(subscription, calendar) if is_ordering else None,
     )
     subscription.upkeep_at = min(filter(None, chores), default=None)
 
 
 def is_past_end(subscription: Subscription, at: datetime, calendar: Calendar) -> bool:
+    """No new order can be made then."""
+    return has_no_place_left(subscription) or has_reached_its_end(subscription, at, calendar)
+
+
+def is_over(subscription: Subscription, at: datetime, calendar: Calendar) -> bool:
+    """For good. One whose last places are held by drafts is not, since a draft can be cancelled."""
     return has_had_every_run(subscription) or has_reached_its_end(subscription, at, calendar)
+
+
+def has_no_place_left(subscription: Subscription) -> bool:
+    return _places_left(subscription) == 0
 
 
 def has_reached_its_end(subscription: Subscription, at: datetime, calendar: Calendar) -> bool:
@@ -61,23 +76,36 @@ def pause_ends_at(subscription: Subscription, calendar: Calendar) -> datetime | 
     return calendar.start_of(subscription.paused_until) if subscription.paused_until else None
 
 
+def run_after_pause(subscription: Subscription, rules: Rulebook, *, now: datetime) -> datetime | None:
+    """For a pause with an end: the first run from that day on, unless it is too late by now to order that one."""
+    calendar, due = rules.calendar, subscription.next_run_at
+    resumes_at = pause_ends_at(subscription, calendar)
+    if resumes_at is None:
+        return None
+    schedule = subscription.schedule(calendar)
+    run = due if due and due >= resumes_at else schedule.first_from(resumes_at)
+    is_too_late = run < now and rules.policy_for(subscription).is_past_threshold(calendar.day_of(run), now)
+    return schedule.first_from(calendar.start_of(calendar.day_of(now))) if is_too_late else run
+
+
 def run_to_announce(subscription: Subscription, calendar: Calendar) -> datetime | None:
-    """The first coming run that the customer has not been alerted to."""
+    """The next run, unless the customer has been alerted to it. A later one waits until it is the next."""
     run, told = subscription.next_run_at, subscription.alerted_through
     if not (run and subscription.renewal_alert_hours and subscription.status == Status.ACTIVE):
         return None
-    if subscription.is_licence:
-        return None if (told and told >= run) or is_last_term(subscription, term_of(subscription)) else run
     if told and told >= run:
-        # An alert period longer than the interval reaches past the next run.
-        runs = _within_end(subscription, subscription.schedule(calendar).runs_from(run), calendar)
-        return next((later for later in runs if later > told), None)
+        return None
+    if subscription.is_licence:
+        return None if is_last_term(subscription, term_of(subscription)) else run
     return None if is_past_end(subscription, run, calendar) else run
 
 
 def alert_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
     run = run_to_announce(subscription, calendar)
-    return run - timedelta(hours=subscription.renewal_alert_hours or 0) if run else None
+    if run is None:
+        return None
+    at = run - timedelta(hours=subscription.renewal_alert_hours or 0)
+    return max(at, subscription.last_run_at or at)
 
 
 def term_of(subscription: Subscription) -> Term:
@@ -105,7 +133,7 @@ def upcoming_runs(subscription: Subscription, rules: Rulebook, *, now: datetime)
     """When it will be charged, if each charge works. There may be no end to them."""
     if subscription.is_licence:
         return _runs_left(subscription, _licence_debits(subscription, rules, now))
-    return _within_end(subscription, _delivery_runs(subscription, rules.calendar, now), rules.calendar)
+    return _within_end(subscription, _delivery_runs(subscription, rules, now), rules.calendar)
 
 
 def _run_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
@@ -117,16 +145,17 @@ def _run_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
     return None if subscription.is_licence and is_last_term(subscription, term_of(subscription)) else at
 
 
-def _delivery_runs(subscription: Subscription, calendar: Calendar, now: datetime) -> Iterator[datetime]:
-    schedule, due = subscription.schedule(calendar), subscription.next_run_at
+def _delivery_runs(subscription: Subscription, rules: Rulebook, now: datetime) -> Iterator[datetime]:
+    schedule, due = subscription.schedule(rules.calendar), subscription.next_run_at
     if due is None:
         return
     if subscription.status in (Status.ACTIVE, Status.RETRY):
         first = subscription.retry_at or due
         yield first
         yield from schedule.runs_from(schedule.after(max(first, due, now)))
-    elif resumes_at := pause_ends_at(subscription, calendar):
-        yield from schedule.runs_from(due if due > resumes_at else schedule.after(resumes_at))
+    elif resumed := run_after_pause(subscription, rules, now=now):
+        yield resumed
+        yield from schedule.runs_from(schedule.after(max(resumed, now)))
 
 
 def _licence_debits(subscription: Subscription, rules: Rulebook, now: datetime) -> Iterator[datetime]:
@@ -146,4 +175,10 @@ def _within_end(subscription: Subscription, runs: Iterator[datetime], calendar: 
 
 
 def _runs_left(subscription: Subscription, runs: Iterator[datetime]) -> Iterator[datetime]:
-    return islice(runs, max(0, subscription.max_runs - subscription.runs_count)) if subscription.max_runs else runs
+    return islice(runs, _places_left(subscription))
+
+
+def _places_left(subscription: Subscription) -> int | None:
+    if subscription.max_runs is None:
+        return None
+    return max(0, subscription.max_runs - subscription.runs_count - subscription.drafts_count)

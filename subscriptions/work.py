@@ -1,10 +1,10 @@
 """One transaction's worth of changes, written together in a constant number of statements."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from django.db import transaction
 from django.db.models import Model, QuerySet
@@ -22,6 +22,7 @@ from subscriptions.rules.schedule import Calendar
 from subscriptions.signals import manual_runs_written
 
 Row = TypeVar("Row", bound=Model)
+Fact = TypeVar("Fact")
 
 
 class Work:
@@ -33,6 +34,7 @@ class Work:
         self.news = News(now=now, actor=actor)
         self._unwritten: dict[type[Model], dict[int, Model]] = defaultdict(dict)
         self._items: dict[int, list[SubscriptionItem]] = {}
+        self._loaded: dict[object, dict[int, list[Any]]] = defaultdict(dict)
         self._locked_ids: list[int] = []
         self._manual_ids: set[int] = set()
         self.manual_runs: dict[int, Installment] = {}
@@ -69,6 +71,17 @@ class Work:
             self._items |= {pk: by_subscription[pk] for pk in wanted}
         return self._items[subscription.pk]
 
+    def rows_of(
+        self, subscription: Subscription, load: Callable[[Collection[int]], Mapping[int, list[Fact]]]
+    ) -> list[Fact]:
+        """What `load` finds for it. The first call asks about every subscription locked so far."""
+        known = self._loaded[load]
+        if subscription.pk not in known:
+            wanted = {subscription.pk, *self._locked_ids} - known.keys()
+            found = load(wanted)
+            known |= {pk: found.get(pk, []) for pk in wanted}
+        return known[subscription.pk]
+
     def save(self, row: Row) -> Row:
         """Write this new or locked row at the next flush, as it stands then."""
         self._unwritten[type(row)][id(row)] = row
@@ -86,7 +99,7 @@ class Work:
         for rows in batches:
             for row in rows:
                 if isinstance(row, Subscription):
-                    plan(row, self.calendar)
+                    plan(row, self.calendar, is_ordering=self.rules.store.automatic_ordering)
                 elif isinstance(row, Installment) and (row.is_manual or row.subscription_id in self._manual_ids):
                     row.is_manual, self.manual_runs[row.pk] = True, row
             # Changes go first, since a new row may take the place of a changed one in a unique index.

@@ -72,6 +72,8 @@ class _Outlook:
 
     def active(self) -> str:
         subscription, run = self.subscription, self.subscription.run_at
+        if run is None and subscription.drafts_count and planning.has_no_place_left(subscription):
+            return "No more orders are made: it expires once its drafts are placed, and goes on if one is cancelled"
         if run is None:
             return self.ending("No order is left")
         if self.is_too_late(run):
@@ -145,6 +147,8 @@ class _Outlook:
         return f"{'It will not renew' if subscription.is_licence else 'Nothing more is ordered'}: {how}"
 
     def expired(self) -> str:
+        if self.subscription.drafts_count and not planning.has_had_every_run(self.subscription):
+            return f"It expired{self.since()}, but the drafts that were made in time can still be placed"
         return f"Nothing more happens: it expired{self.since()}"
 
     def ending(self, why: str) -> str:

@@ -5,10 +5,12 @@ from rest_framework.response import Response
 
 from notifications.common.errors import Refused
 from ordering.api.core.errors import ApiError
-from ordering.api.core.fields import ModelInput, Named, Output
+from ordering.api.core.fields import ModelInput, Named, Output, Warnings
 from ordering.api.core.views import Endpoint
 from subscriptions.models import PROTECTED_SETTINGS, RetryPolicy, StoreConfiguration
+from subscriptions.rulebook import Rulebook
 from subscriptions.services.configuration import configure_store
+from subscriptions.services.policies import threshold_warnings
 
 _SETTINGS = tuple(field.name for field in StoreConfiguration._meta.fields if field.editable and not field.primary_key)
 
@@ -17,16 +19,20 @@ class StoreInput(ModelInput):
     retry_policy = Named(RetryPolicy, "name", help_text="By name.")
     staff_emails = serializers.ListField(child=serializers.EmailField(max_length=254), max_length=50)
     colour = serializers.RegexField("^#[0-9a-fA-F]{6}$", error_messages={"invalid": "Write it as #1f5f55."})
+    warnings = serializers.ListField(
+        child=serializers.CharField(), required=False, help_text="Ignored, so that a reply can be sent back as it came."
+    )
 
     class Meta:
         model = StoreConfiguration
-        fields = _SETTINGS
+        fields = (*_SETTINGS, "warnings")
 
 
 class StoreOutput(Output):
     retry_policy = serializers.CharField()
     support_email, colour = serializers.CharField(), serializers.CharField()
     order_after = serializers.CharField(help_text="The time of day at which orders fall due, in the store's zone.")
+    warnings = Warnings(lambda store: threshold_warnings(Rulebook()))
 
     Meta = StoreInput.Meta
 
@@ -41,8 +47,9 @@ class Store(Endpoint):
 
     @extend_schema(request=StoreInput, description=f"No key can change {', '.join(PROTECTED_SETTINGS)}.")
     def patch(self, request: Request) -> Response:
+        values = {name: value for name, value in self.read(StoreInput).items() if name in _SETTINGS}
         try:
-            return self.answer(configure_store(**self.read(StoreInput), **self.by))
+            return self.answer(configure_store(**values, **self.by))
         except Refused as refusal:
             if refusal.field in PROTECTED_SETTINGS:
                 raise ApiError(403, "permission_denied", refusal.message, refusal.field) from refusal

@@ -154,4 +154,5 @@ class SubscriptionOutput(Output):
 
     @extend_schema_field(LastErrorOutput(allow_null=True))
     def get_last_error(self, subscription: Subscription) -> dict[str, str] | None:
-        return LastErrorOutput(subscription).data if subscription.last_error_class else None
+        is_current = subscription.last_error_class and not subscription.succeeded_on_last_run
+        return LastErrorOutput(subscription).data if is_current else None

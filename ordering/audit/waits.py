@@ -19,6 +19,8 @@ def silent_waits() -> Iterator[str]:
         yield f"Subscription {subscription} waits for an attempt that has ended."
 
     running = Subscription.objects.filter(status__in=(Status.ACTIVE, Status.RETRY, Status.PAYMENT_PENDING))
+    # Drafts that hold the last places are on the work list.
+    running = running.exclude(drafts_count__gt=0, max_runs__lte=F("runs_count") + F("drafts_count"))
     for subscription in running.filter(run_at=None, upkeep_at=None, set_aside_at=None, in_flight=False).iterator():
         yield f"Subscription {subscription} is running, but nothing is scheduled for it."
 

@@ -95,6 +95,9 @@ class RescheduleForm(JobForm):
     )
     day = date_field(label="Next order on")
 
+    def prepare(self) -> None:
+        self.fields["day"].widget.attrs["min"] = self.visit.rules.calendar.day_of(self.visit.now).isoformat()
+
     def clean_day(self) -> Any:
         with as_validation_error():
             check_day(Work(**self.visit.by), self.cleaned_data["day"], field="day")

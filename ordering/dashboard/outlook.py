@@ -60,7 +60,7 @@ class Outlook:
                 When(unit(Unit.HOUR, Unit.CRON), then=None),
                 default=TruncDate(via + "anchor_at", tzinfo=self.rules.calendar.zone),
             ),
-            "runs_left": column("max_runs") - column("runs_count"),
+            "runs_left": column("max_runs") - column("runs_count") - column("drafts_count"),
             "policy": Coalesce(column("retry_policy"), column("market__retry_policy")),
         }
         return {f"shape_{name}": value for name, value in values.items()}
@@ -77,10 +77,11 @@ class Outlook:
         calendar = self.rules.calendar
         if runs_left is not None and runs_left <= 0:
             return ()
-        subscription = Subscription(**values, max_runs=runs_left)
+        policy = policy or self.rules.store.retry_policy_id
+        subscription = Subscription(**values, max_runs=runs_left, retry_policy_id=policy)
         subscription.interval = self._intervals[subscription.interval_id]
         subscription.anchor_at = calendar.due_at(anchor_on) if anchor_on else subscription.next_run_at or self.now
-        if self._will_be_missed(subscription, policy):
+        if self._will_be_missed(subscription):
             return ()
         # An order that is overdue is placed today.
         days = (
@@ -89,9 +90,9 @@ class Outlook:
         )
         return tuple(Counter(takewhile(lambda day: day < DAYS, days)).items())
 
-    def _will_be_missed(self, subscription: Subscription, policy: int | None) -> bool:
+    def _will_be_missed(self, subscription: Subscription) -> bool:
         due = subscription.next_run_at
         if subscription.kind == Kind.LICENCE or subscription.status == Status.PAUSED or due is None:
             return False
-        rules = self.rules.policies[policy or self.rules.store.retry_policy_id]
+        rules = self.rules.policy_for(subscription)
         return rules.is_past_threshold(self.rules.calendar.day_of(due), max(subscription.retry_at or due, self.now))

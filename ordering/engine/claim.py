@@ -14,7 +14,7 @@ from ordering.engine.starting import new_job, start_jobs
 from ordering.models import Order, Trigger
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.planning import is_past_end
-from subscriptions.services.status import expire, move
+from subscriptions.services.status import expire, mark_installment, move
 from subscriptions.work import Work
 
 Owed = tuple[Subscription, Installment]
@@ -80,7 +80,7 @@ def _leave_as_drafts(work: Work, owed: Sequence[Owed]) -> None:
     price_orders(built)
     for (subscription, installment), (order, _) in zip(owed, built, strict=True):
         order.status, order.follows_subscription = Order.Status.DRAFT, False
-        work.save(installment).status = Installment.Status.DRAFTED
+        mark_installment(work, subscription, installment, Installment.Status.DRAFTED)
         move_on(work, subscription)
         if subscription.status != Status.ACTIVE:
             move(work, subscription, Status.ACTIVE, "Its order now waits as a draft.")

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from ordering import mail
+from ordering.engine import transfers
 from ordering.engine.jobs import Job
 from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.models import CancelCause, Installment, Status, Subscription
@@ -30,7 +31,10 @@ def after_order(
             move(work, subscription, Status.ACTIVE, f"Order {job.order} went through.")
     if has_had_every_run(subscription) and not subscription.has_ended:
         expire(work, subscription, f"All {subscription.max_runs} orders have been placed.")
+    paused_over = transfers.follow_up(work, job, subscription)
     mail.order_placed(work, job)
+    if paused_over:
+        transfers.explain_pause(work, subscription, paused_over)
 
 
 def after_failure(work: Work, job: Job, subscription: Subscription, installment: Installment) -> None:

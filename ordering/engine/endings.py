@@ -8,6 +8,7 @@ from ordering.models import Attempt, Order, Trigger
 from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.services.editing import edit_locked
+from subscriptions.services.status import clear_last_error, mark_installment
 from subscriptions.work import Work
 
 
@@ -33,10 +34,11 @@ def succeed(work: Work, job: Job) -> None:
         mail.order_placed(work, job)
         return
     subscription.runs_count += 1
-    subscription.last_run_at, subscription.succeeded_on_last_run = work.now, True
+    subscription.last_run_at = work.now
+    clear_last_error(subscription)
     _keep_method(work, job, subscription)
     held_the_schedule = installment.is_open
-    work.save(installment).status = Installment.Status.FULFILLED
+    mark_installment(work, subscription, installment, Installment.Status.FULFILLED)
     if subscription.is_licence:
         licences.after_payment(work, job, subscription, installment)
     else:
@@ -52,6 +54,8 @@ def end_without_order(work: Work, job: Job) -> None:
         _put_off(work, job)
     elif subscription and installment:
         _finish(work, job, Attempt.Status.SUCCEEDED)
+        if subscription.succeeded_on_last_run is False:
+            clear_last_error(subscription)
         if not job.is_called_off:
             licences.after_order_made(work, job, subscription, installment)
     if installment and not installment.is_owed:

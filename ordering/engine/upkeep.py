@@ -6,6 +6,7 @@ from datetime import datetime
 from django.db.models import QuerySet
 
 from notifications.common.related import attach
+from notifications.models import Event
 from ordering.engine.building import estimate_orders
 from ordering.engine.closing import close_order
 from ordering.models import Order
@@ -18,6 +19,8 @@ from subscriptions.services.card_warnings import card_warning
 from subscriptions.services.lifecycle import resume_locked
 from subscriptions.services.status import expire
 from subscriptions.work import Work
+
+_UPCOMING = "subscription.renewal_upcoming"
 
 
 def due_for_upkeep(now: datetime) -> QuerySet[Subscription]:
@@ -35,7 +38,8 @@ def keep_up(work: Work, subscriptions: Sequence[Subscription]) -> None:
             expire(work, subscription, "It reached its end.")
         if is_due(planning.pause_ends_at(subscription, work.calendar)):
             resume_locked(work, subscription, "The pause ended.")
-    _announce(work, [s for s in subscriptions if is_due(planning.alert_at(s, work.calendar))])
+    if work.rules.store.automatic_ordering:
+        _announce(work, [s for s in subscriptions if is_due(planning.alert_at(s, work.calendar))])
 
 
 def _lapse(work: Work, subscriptions: Sequence[Subscription]) -> None:
@@ -58,6 +62,11 @@ def _lapse(work: Work, subscriptions: Sequence[Subscription]) -> None:
 def _announce(work: Work, subscriptions: Sequence[Subscription]) -> None:
     attach(subscriptions, "payment_method")
     estimates = estimate_orders(subscriptions, {s.pk: work.items_of(s) for s in subscriptions})
+    # An email that was taken back while ordering was off is written again, but its event has gone already.
+    logged = Event.objects.filter(type=_UPCOMING, subscription__in=[s.public_id for s in subscriptions])
+    announced = set(
+        logged.filter(at__gte=work.now - planning.LONGEST_ALERT).values_list("subscription", "data__run_at")
+    )
     for subscription, (order, _) in zip(subscriptions, estimates, strict=True):
         run = subscription.alerted_through = planning.run_to_announce(subscription, work.calendar)
         # After an outage, an alert for an order that is already due would only confuse.
@@ -69,7 +78,8 @@ def _announce(work: Work, subscriptions: Sequence[Subscription]) -> None:
             "amount": money.plain(order.total, order.currency),
             "currency": order.currency,
         }
-        work.news.event("subscription.renewal_upcoming", subscription.about, f"The next order is on {date}.", data)
+        if (subscription.public_id, data["run_at"]) not in announced:
+            work.news.event(_UPCOMING, subscription.about, f"The next order is on {date}.", data)
         context, debit_on = {"total": total, "order_date": date}, work.calendar.day_of(run)
         if warning := card_warning(
             subscription.payment_method, amount=order.total, debit_on=debit_on, today=work.today

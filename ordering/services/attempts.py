@@ -21,7 +21,7 @@ from ordering.services.locking import lock_order
 from ordering.services.restores.catching_up import catch_up
 from payments.models import PaymentMethod
 from subscriptions.models import Installment, Status, Subscription
-from subscriptions.planning import is_past_end
+from subscriptions.planning import has_had_every_run, has_no_place_left, is_past_end
 from subscriptions.rulebook import Rulebook
 from subscriptions.services.checks import check_own_method
 from subscriptions.services.dates import is_repeat, next_delivery
@@ -101,7 +101,7 @@ def place_order(order: Order, *, actor: str, now: datetime) -> Attempt:
 def check_can_place(order: Order, rules: Rulebook, *, now: datetime) -> None:
     _check_is_unpaid(order, rules)
     if order.subscription:
-        _check_can_attempt(order.subscription, rules, now=now)
+        _check_can_attempt(order.subscription, rules, now=now, installment=order.installment)
 
 
 def pay_order(
@@ -138,7 +138,7 @@ def check_can_pay(order: Order, rules: Rulebook, *, now: datetime) -> None:
         # Also once the licence is cancelled: paying then extends the term, and resumes nothing.
         refuse_in_flight(order.subscription)
     elif order.subscription:
-        _check_can_attempt(order.subscription, rules, now=now)
+        _check_can_attempt(order.subscription, rules, now=now, installment=order.installment)
 
 
 def check_attempt(attempt: Attempt, *, actor: str, now: datetime) -> Attempt:
@@ -168,14 +168,25 @@ def _check_is_unpaid(order: Order, rules: Rulebook) -> None:
         raise Refused(_("A checkout order is paid in the storefront. Record its payment instead."))
 
 
-def _check_can_attempt(subscription: Subscription, rules: Rulebook, *, now: datetime) -> None:
+def _check_can_attempt(
+    subscription: Subscription, rules: Rulebook, *, now: datetime, installment: Installment | None = None
+) -> None:
     refuse_on_hold(rules)
     refuse_in_flight(subscription)
+    # A draft was made in time and holds its place, so only a number that was lowered since stands in its way.
+    is_draft = installment is not None and installment.status == Installment.Status.DRAFTED
+    has_place = is_draft and not has_had_every_run(subscription)
+    if has_place and subscription.status == Status.EXPIRED and not subscription.customer.erased_at:
+        return
     if subscription.has_ended or subscription.status in (Status.PAUSED, Status.DRAFT):
         raise Refused(
             _("Nothing is charged while a subscription is %(status)s.")
             % {"status": subscription.get_status_display().lower()}
         )
+    if has_place:
+        return
+    if has_no_place_left(subscription):
+        raise Refused(_("All of this subscription's orders have been made already."))
     if is_past_end(subscription, now, rules.calendar):
         raise Refused(_("Nothing is ordered after a subscription's end."))
 

@@ -24,8 +24,9 @@ from payments.outcomes import Answer, Outcome
 from payments.services.refunds import lock_charge, promise_refund, refundable, send_refund
 from subscriptions.models import CancelCause, Installment, Status, Subscription
 from subscriptions.rulebook import Rulebook
+from subscriptions.services.dates import pass_over_dates_without_a_place
 from subscriptions.services.lifecycle import cancel_locked
-from subscriptions.services.status import IN_FLIGHT, give_up_installment, move
+from subscriptions.services.status import IN_FLIGHT, give_up_installment, mark_installment, move
 from subscriptions.work import Work, working
 
 
@@ -132,7 +133,8 @@ def _tell_store(order: Order, step: Callable[[Store], Callable[[OrderRequest], A
 
 def _go_on_without(work: Work, subscription: Subscription, installment: Installment) -> None:
     holds_the_schedule = installment.is_open or subscription.status == Status.FAILED
-    work.save(installment).status = Installment.Status.DROPPED
+    pass_over_dates_without_a_place(work, subscription)
+    mark_installment(work, subscription, installment, Installment.Status.DROPPED)
     if installment is subscription.installment and holds_the_schedule:
         give_up_installment(work, subscription)
         move_on(work, subscription)

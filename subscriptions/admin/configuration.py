@@ -2,7 +2,7 @@ from base64 import b64encode
 from typing import Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html
 from unfold import widgets
@@ -11,12 +11,15 @@ from subscriptions.admin.shared import SettingAdmin, Visit
 from subscriptions.admin.shared.settings import SettingForm
 from subscriptions.models import PROTECTED_SETTINGS, StoreConfiguration
 from subscriptions.models.validators import time_zones
+from subscriptions.rulebook import Rulebook
 from subscriptions.services.configuration import configure_store
 from subscriptions.services.logo import LARGEST_LOGO_KB, set_logo
+from subscriptions.services.policies import threshold_warnings
 
 CHANGE_PROTECTED = "subscriptions.change_protected_settings"
 _CUSTOMERS_CAN = tuple(f.name for f in StoreConfiguration._meta.fields if f.name.startswith("customers_can_"))
 _LOGO_FIELDS = ("new_logo", "remove_logo")
+_BEAR_ON_RETRIES = {"fulfillment_threshold_days", "out_of_stock_retry_days", "order_after", "retry_policy"}
 
 
 class StoreForm(SettingForm):
@@ -58,7 +61,10 @@ class StoreConfigurationAdmin(SettingAdmin):
         ordering = ("automatic_ordering", "time_zone", "order_after", "retry_policy", "fulfillment_threshold_days")
         protected = {"fields": PROTECTED_SETTINGS, "description": "Only the Support role can change these."}
         return (
-            ("Ordering", {"fields": (*ordering, "out_of_stock_retry_days", "resumption_enabled")}),
+            (
+                "Ordering",
+                {"fields": (*ordering, "out_of_stock_retry_days", "resumption_enabled", "pause_unpaid_transfers")},
+            ),
             ("Your store", {"fields": ("name", *logo, "colour", "locale", "support_email", "wire_instructions")}),
             ("Alerts", {"fields": ("staff_emails", "low_key_pool")}),
             ("What customers can do themselves", {"fields": _CUSTOMERS_CAN}),
@@ -81,6 +87,9 @@ class StoreConfigurationAdmin(SettingAdmin):
         elif remove:
             set_logo(None, **visit.by)
         configure_store(may_change_protected=visit.may(CHANGE_PROTECTED), **visit.by, **values)
+        if values.keys() & _BEAR_ON_RETRIES:
+            for warning in threshold_warnings(Rulebook()):
+                messages.warning(request, warning)
 
     def record(self, request: HttpRequest, row: Any, what: str) -> None:
         """The service has logged it."""

@@ -2,7 +2,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from unfold.widgets import UnfoldAdminIntegerFieldWidget
@@ -28,7 +28,7 @@ from subscriptions.models import RetryPolicy, RetryRule, Timetable
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.retries import Ending, Preset, Rehearsed
 from subscriptions.services.configuration import apply_timetables
-from subscriptions.services.policies import add_missing_rules, copy_policy
+from subscriptions.services.policies import add_missing_rules, copy_policy, threshold_warnings
 
 _KINDS = {
     Preset.BY_ERROR_CLASS: "Each error class has its own number of attempts, within the fulfillment threshold.",
@@ -155,7 +155,10 @@ class RetryPolicyAdmin(SettingAdmin):
     def overview(self, policy: RetryPolicy, visit: Visit) -> Overview:
         return Overview(
             sentence=_KINDS[Preset(policy.preset)],
-            notes=["Under the form is a preview of its attempts, emails and final status for each error class."],
+            notes=[
+                *(f"Warning: {warning}" for warning in threshold_warnings(visit.rules, policy)),
+                "Under the form is a preview of its attempts, emails and final status for each error class.",
+            ],
             buttons=visit.buttons(policy, self.row_actions),
             after_form=[preview_of(policy, visit.rules, now=visit.now)],
         )
@@ -163,6 +166,8 @@ class RetryPolicyAdmin(SettingAdmin):
     def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
         super().save_related(request, form, formsets, change)
         add_missing_rules(form.instance)
+        for warning in threshold_warnings(Rulebook(), form.instance):
+            messages.warning(request, warning)
 
 
 @admin.register(Timetable)

@@ -141,8 +141,4 @@ def _pass_over_due_alerts(work: Work, subscription: Subscription) -> None:
     run = subscription.next_run_at
     if run and subscription.renewal_alert_hours:
         horizon = work.now + timedelta(hours=subscription.renewal_alert_hours)
-        if subscription.is_licence:
-            subscription.alerted_through = run if run <= horizon else None
-        else:
-            runs = subscription.schedule(work.calendar).runs_from(run) if subscription.status in _RUNNING else [run]
-            subscription.alerted_through = max(takewhile(lambda each: each <= horizon, runs), default=None)
+        subscription.alerted_through = run if run <= horizon else None

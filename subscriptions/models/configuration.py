@@ -54,6 +54,12 @@ class StoreConfiguration(models.Model):
         "out-of-stock retry days", default=1, validators=between(0, 364), help_text="Less than the threshold."
     )
     retry_policy = models.ForeignKey(RetryPolicy, models.PROTECT, related_name="+", verbose_name="default retry policy")
+    pause_unpaid_transfers = models.BooleanField(
+        "pause when transfers go unpaid",
+        default=False,
+        db_default=False,
+        help_text="Pause a subscription that is ordered with two earlier orders unpaid, and tell the customer why.",
+    )
     low_key_pool = models.PositiveIntegerField(default=10, help_text="Warn staff when this few licence keys are left.")
 
     resumption_enabled = models.BooleanField(default=True, help_text="Cancelled subscriptions can be resumed.")

@@ -127,6 +127,7 @@ class Subscription(models.Model):
 
     # How it has gone.
     runs_count = models.PositiveIntegerField("orders", default=0, editable=False)
+    drafts_count = models.PositiveIntegerField("waiting drafts", default=0, db_default=0, editable=False)
     errors_count = models.PositiveIntegerField(default=0, editable=False)
     last_run_at = _instant()
     succeeded_on_last_run = models.BooleanField(null=True, editable=False)

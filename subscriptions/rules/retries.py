@@ -9,6 +9,8 @@ from django.db import models
 from payments.outcomes import Cause
 from subscriptions.rules.schedule import Calendar
 
+_DAY_WITH_STEADY_CLOCKS = date(2025, 1, 6)
+
 
 class Preset(models.TextChoices):
     BY_ERROR_CLASS = "by_error_class", "By error class"
@@ -110,6 +112,12 @@ class Policy:
                 emails.append(at)
             at, ending = decision.retry_at or at, decision.ending
         return Rehearsed(tuple(f.at for f in failures), tuple(emails), ending or Ending.FAIL, at, ending is None)
+
+    def cut_short(self) -> dict[Cause, int]:
+        """The classes whose last attempts would fall past the threshold, and how many attempts each really gets."""
+        due_at = self.calendar.due_at(_DAY_WITH_STEADY_CLOCKS)
+        courses = {cause: self.rehearse(cause, due_at=due_at, first_time_only=False) for cause in Cause}
+        return {cause: len(course.attempts) for cause, course in courses.items() if course.stopped_by_threshold}
 
     def _by_error_class(self, failures: Sequence[Failure]) -> Decision:
         last = failures[-1]

@@ -144,6 +144,12 @@ class Schedule:
         day_of = self.calendar.day_of
         return self.calendar.due_at(self.cadence.first_day_after(day_of(instant), anchor=day_of(self.anchor_at)))
 
+    def first_from(self, instant: datetime) -> datetime:
+        """The first run at or after that moment."""
+        start = self.calendar.start_of(self.calendar.day_of(instant)) if self.cadence.counts_days else instant
+        run = self.after(start - timedelta.resolution)
+        return run if run >= instant else self.after(instant)
+
     def runs_from(self, first: datetime) -> Iterator[datetime]:
         run = first
         while True:

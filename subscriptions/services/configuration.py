@@ -8,9 +8,12 @@ from django.conf import settings
 from django.db.models import QuerySet
 
 from notifications.common.errors import Refused
+from notifications.models import Email
+from notifications.models import Status as MailStatus
 from notifications.news import About
 from notifications.profile import StoreProfile
 from subscriptions.models import PROTECTED_SETTINGS, Kind, Status, StoreConfiguration, Subscription
+from subscriptions.planning import GETS_ALERTS
 from subscriptions.rules.schedule import Calendar, Unit
 from subscriptions.services.changes import apply_changes, describe
 from subscriptions.services.terms import follow_timetable
@@ -34,6 +37,8 @@ def configure_store(
         if store.calendar != old_calendar:
             for subscription in _each_locked(work, Subscription.objects.exclude(status=Status.EXPIRED)):
                 _keep_days(work.save(subscription), old_calendar, store.calendar)
+        if "automatic_ordering" in changes:
+            (_plan_alerts if store.automatic_ordering else _take_back_alerts)(work)
     return store
 
 
@@ -76,6 +81,20 @@ def _each_locked(work: Work, subscriptions: QuerySet[Subscription]) -> Iterator[
         yield from batch
         work.flush()
         last_pk = batch[-1].pk
+
+
+def _plan_alerts(work: Work) -> None:
+    """Those that were saved while ordering was off have none planned."""
+    for subscription in _each_locked(work, Subscription.objects.filter(GETS_ALERTS)):
+        work.save(subscription)
+
+
+def _take_back_alerts(work: Work) -> None:
+    """A customer whose reminder is still queued has not been told, and will be once ordering is on again."""
+    queued = Email.objects.filter(kind="upcoming_order", status=MailStatus.QUEUED).values("subscription")
+    for subscription in _each_locked(work, Subscription.objects.filter(public_id__in=queued)):
+        work.news.withdraw_emails(subscription.about, ("upcoming_order",))
+        work.save(subscription).alerted_through = None
 
 
 def _keep_days(subscription: Subscription, old: Calendar, new: Calendar) -> None:

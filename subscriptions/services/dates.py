@@ -6,7 +6,8 @@ from django.utils.translation import gettext as _
 
 from notifications.common.errors import Refused
 from subscriptions.models import Installment, Status, Subscription
-from subscriptions.planning import is_past_end
+from subscriptions.planning import has_no_place_left, is_past_end, run_after_pause
+from subscriptions.rulebook import Rulebook
 from subscriptions.rules.schedule import LONGEST_INTERVAL_DAYS, Calendar
 from subscriptions.services.status import give_up_retries, move, refuse_in_flight, refuse_licence
 from subscriptions.work import Work, working
@@ -70,12 +71,16 @@ def set_next_date_locked(work: Work, subscription: Subscription, when: date | da
     check_day(work, when, field="next_date")
     schedule = subscription.schedule(work.calendar)
     run = schedule.run_on(when)
+    if subscription.drafts_count and has_no_place_left(subscription):
+        raise Refused(_("All of this subscription's orders have been made already."), field="next_date")
     if is_past_end(subscription, run, work.calendar):
         raise Refused(_("That date is after the subscription's end."), field="next_date")
     ordered = (Installment.Status.FULFILLED, Installment.Status.DRAFTED)
     if subscription.installments.filter(period=schedule.period_of(run), status__in=ordered).exists():
         raise Refused(_("The order for that date has already been made."), field="next_date")
     before = subscription.next_run_at
+    if run != before:
+        work.news.withdraw_emails(subscription.about, ("upcoming_order",))
     give_up_retries(work, subscription)
     reschedule(work, subscription, run)
     subscription.anchor_at, subscription.set_aside_at = run, None
@@ -84,6 +89,22 @@ def set_next_date_locked(work: Work, subscription: Subscription, when: date | da
     _log_move(work, subscription, "subscription.updated", "Moved from", before)
     if subscription.status in (Status.RETRY, Status.FAILED):
         move(work, subscription, Status.ACTIVE, "It was given a new date.")
+
+
+def date_to_offer(subscription: Subscription, rules: Rulebook, *, now: datetime) -> date:
+    """What a form for the next date opens on. The stored date stands still while it is paused or failing."""
+    run = run_after_pause(subscription, rules, now=now) or subscription.next_run_at
+    if run is None or (run < now and subscription.status != Status.ACTIVE):
+        run = subscription.schedule(rules.calendar).first_from(now)
+    return rules.calendar.day_of(max(run, now))
+
+
+def pass_over_dates_without_a_place(work: Work, subscription: Subscription) -> None:
+    """Call this before a place is freed or added. Dates that went by while drafts held every place were never owed."""
+    run = subscription.next_run_at
+    stood_still = subscription.status == Status.ACTIVE and subscription.drafts_count and subscription.run_at is None
+    if stood_still and not subscription.in_flight and run and work.calendar.day_of(run) < work.today:
+        reschedule(work, subscription, subscription.schedule(work.calendar).first_from(work.now))
 
 
 def refuse_licence_date(subscription: Subscription) -> None:

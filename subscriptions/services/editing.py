@@ -14,7 +14,7 @@ from subscriptions.planning import term_of
 from subscriptions.rules.renewals import Term
 from subscriptions.services import checks
 from subscriptions.services.changes import apply_changes, describe
-from subscriptions.services.dates import check_day, reschedule, set_next_date_locked
+from subscriptions.services.dates import check_day, pass_over_dates_without_a_place, reschedule, set_next_date_locked
 from subscriptions.services.ends import with_one_end
 from subscriptions.services.status import refuse_in_flight
 from subscriptions.services.terms import set_term
@@ -78,6 +78,8 @@ def edit_locked(work: Work, subscription: Subscription, values: dict[str, Any]) 
         raise Refused(_("It has already started. Set its next date instead."), field="starts_at")
     if "ends_on" in changes and subscription.ends_on:
         check_day(work, subscription.ends_on, field="ends_on", within_days=None)
+    if "max_runs" in changes:
+        pass_over_dates_without_a_place(work, subscription)
     if "interval" in changes:
         _anchor_at_next_date(work, subscription)
     if changes.keys() & {"shipping_address", "billing_address", "shipping_method"} and subscription.is_manual:

@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 from notifications.common.errors import Refused
 from subscriptions.mail import STALE_ONCE_STOPPED, mail_subscriber
 from subscriptions.models import CancelCause, Status, Subscription
-from subscriptions.planning import is_past_end, upcoming_runs
+from subscriptions.planning import is_over, run_after_pause, upcoming_runs
 from subscriptions.rulebook import Rulebook
 from subscriptions.services import terms
 from subscriptions.services.dates import check_day, reschedule
@@ -75,11 +75,15 @@ def pause(subscription: Subscription, *, until: date | None = None, actor: str, 
         reason = f"Until {work.rules.show_date(until)}." if until else "Until it is resumed."
         if subscription.status == Status.PAUSED:
             work.news.event("subscription.updated", subscription.about, f"Still paused. {reason}")
-        give_up_retries(work, subscription)
-        move(work, subscription, Status.PAUSED, reason)
-        subscription.paused_until = until
-        work.news.withdraw_emails(subscription.about, STALE_ONCE_STOPPED)
+        pause_locked(work, subscription, reason, until=until)
     return subscription
+
+
+def pause_locked(work: Work, subscription: Subscription, reason: str, *, until: date | None = None) -> None:
+    give_up_retries(work, subscription)
+    move(work, subscription, Status.PAUSED, reason)
+    subscription.paused_until = until
+    work.news.withdraw_emails(subscription.about, STALE_ONCE_STOPPED)
 
 
 def refuse_licence_pause(subscription: Subscription) -> None:
@@ -100,7 +104,7 @@ def check_can_resume(subscription: Subscription, rules: Rulebook, *, by_staff: b
     """Raises the reason why not, which pages show in place of the button."""
     if subscription.status == Status.EXPIRED:
         raise Refused(_("It cannot be resumed, because it has expired."))
-    if is_past_end(subscription, now, rules.calendar):
+    if is_over(subscription, now, rules.calendar):
         raise Refused(_("It cannot be resumed, because it is past its end."))
     if subscription.customer.erased_at:
         raise Refused(_("It cannot be resumed, because its customer's data was erased."))
@@ -129,7 +133,11 @@ def resume_locked(work: Work, subscription: Subscription, reason: str, *, send_e
         if _was_never_activated(subscription):
             subscription.runs_count = 1
         give_up_retries(work, subscription)
-        if subscription.next_run_at is None or subscription.next_run_at <= work.now:
+        ran_its_course = subscription.paused_until and subscription.paused_until <= work.today
+        if ran_its_course and (run := run_after_pause(subscription, work.rules, now=work.now)):
+            if run != subscription.next_run_at:
+                reschedule(work, subscription, run)
+        elif subscription.next_run_at is None or subscription.next_run_at <= work.now:
             reschedule(work, subscription, subscription.schedule(work.calendar).after(work.now))
         move(work, subscription, Status.ACTIVE, reason)
     if send_email and work.rules.store.send_resumption_email:

@@ -1,6 +1,7 @@
 from django.db import transaction
 
 from subscriptions.models import RetryPolicy, RetryRule
+from subscriptions.rulebook import Rulebook
 from subscriptions.rules.retries import DEFAULT_RULES, Preset
 from subscriptions.services.catalogue import free_name
 
@@ -15,6 +16,20 @@ def copy_policy(policy: RetryPolicy) -> RetryPolicy:
         rule.pk, rule.policy = None, copy
     RetryRule.objects.bulk_create(rules)
     return copy
+
+
+def threshold_warnings(rules: Rulebook, policy: RetryPolicy | None = None) -> list[str]:
+    """One for each policy, or for this one, that asks for attempts which the threshold will not let it make."""
+    days, warnings = rules.store.fulfillment_threshold_days, []
+    for row in [policy] if policy else RetryPolicy.objects.filter(pk__in=list(rules.policies)).order_by("pk"):
+        allowed = rules.policies[row.pk].attempts_allowed
+        if short := rules.policies[row.pk].cut_short():
+            counts = (f"{cause.label.lower()} gets {made} of {allowed(cause)}" for cause, made in short.items())
+            warnings.append(
+                f"The attempts of the retry policy “{row}” run past the fulfillment threshold of {days} "
+                f"day{'' if days == 1 else 's'}: {', '.join(counts)}. Raise the threshold, or shorten the retries."
+            )
+    return warnings
 
 
 def add_missing_rules(policy: RetryPolicy) -> None:

@@ -46,14 +46,25 @@ def move(work: Work, subscription: Subscription, status: Status, reason: str = "
     )
 
 
+def mark_installment(work: Work, subscription: Subscription, installment: Installment, status: str) -> None:
+    """Every move to or from waiting as a draft comes through here, which keeps the subscription's count of them."""
+    drafted = Installment.Status.DRAFTED
+    change = (status == drafted) - (installment.status == drafted)
+    work.save(subscription).drafts_count = max(0, subscription.drafts_count + change)
+    work.save(installment).status = status
+
+
+def clear_last_error(subscription: Subscription) -> None:
+    subscription.succeeded_on_last_run, subscription.last_error_class, subscription.last_error = True, "", ""
+
+
 def give_up_installment(work: Work, subscription: Subscription, status: str = Installment.Status.DROPPED) -> None:
     """An attempt in flight still runs to its end, and is recorded as it turns out."""
     work.save(subscription)
     subscription.retry_at = subscription.lapses_at = None
     installment = subscription.installment
     if installment and installment.is_owed:
-        installment.status = status
-        work.save(installment)
+        mark_installment(work, subscription, installment, status)
         installment_given_up.send(Installment, installment=installment, subscription=subscription, work=work)
 
 

@@ -184,8 +184,8 @@ def test_an_alert_period_longer_than_the_interval_still_gives_one_alert_for_each
     sweep(BOUGHT)
     sweep_until("2027-06-30 07:00")
     alerts = [(f"{e.at:%m-%d}", e.data["run_at"][5:10]) for e in events(subscription, "subscription.renewal_upcoming")]
-    assert alerts == [("06-12", "06-19"), ("06-16", "06-26"), ("06-23", "07-03"), ("06-30", "07-10")]
-    assert Email.objects.filter(kind="upcoming_order").count() == 4
+    assert alerts == [("06-12", "06-19"), ("06-19", "06-26"), ("06-26", "07-03")]
+    assert Email.objects.filter(kind="upcoming_order").count() == 3
 
 
 def test_a_new_ordering_time_and_zone_keep_each_order_on_its_day():

@@ -77,9 +77,8 @@ def retry(visit: Visit, subscription: Subscription) -> HttpResponse:
 @subscription_page(needs="customers_can_change_date")
 def change_date(visit: Visit, subscription: Subscription) -> HttpResponse:
     dates.refuse_licence_date(subscription)
-    day_of, run = visit.rules.calendar.day_of, subscription.next_run_at
-    form = DateForm(visit.posted, initial={"next_date": day_of(max(run or visit.now, visit.now))})
-    form.fields["next_date"].widget.attrs["min"] = day_of(visit.now).isoformat()
+    form = DateForm(visit.posted, initial={"next_date": dates.date_to_offer(subscription, visit.rules, now=visit.now)})
+    form.fields["next_date"].widget.attrs["min"] = visit.rules.calendar.day_of(visit.now).isoformat()
     if form.is_valid():
         with form.showing_refusals():
             dates.set_next_date(subscription, when=form.cleaned_data["next_date"], **visit.stamp)

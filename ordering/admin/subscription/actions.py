@@ -217,8 +217,8 @@ class SetNextDate(NextRunAction):
 
     def prepare(self) -> None:
         super().prepare()
-        run = self.row.next_run_at
-        self.fields["next_date"].initial = run and self.rules.calendar.day_of(max(run, self.visit.now))
+        self.fields["next_date"].initial = dates.date_to_offer(self.row, self.rules, now=self.visit.now)
+        self.fields["next_date"].widget.attrs["min"] = self.rules.calendar.day_of(self.visit.now).isoformat()
         if not self.row.interval.cadence.counts_days:
             self.fields["time"] = forms.TimeField(required=False, widget=forms.TimeInput({"type": "time"}))
 

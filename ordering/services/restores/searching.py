@@ -29,6 +29,7 @@ from subscriptions.rules.schedule import Calendar
 MOST_EMPTY_PERIODS = 3
 _BATCH = 500
 OWED = (Installment.Status.OPEN, Installment.Status.FAILED, Installment.Status.MISSED, Installment.Status.DRAFTED)
+_IS_FINISHED = Q(status=Status.EXPIRED, drafts_count=0)  # A draft can be placed after the end.
 
 
 @dataclass(frozen=True, slots=True)
@@ -152,7 +153,7 @@ def _trace_first_release(
     """Its references name an order that this database never made. Its keys can be worked out, and compared."""
     attempts = max((read_first_release(each.reference) or ("", 1))[1] for each in charges)
     by_key = {str(as_uuid(each.key or each.answer.remote_id)): each for each in charges}
-    theirs = Subscription.objects.filter(payment_method__gateway=gateway.name).exclude(status=Status.EXPIRED)
+    theirs = Subscription.objects.filter(payment_method__gateway=gateway.name).exclude(_IS_FINISHED)
 
     def compare(leads: Sequence[Lead]) -> list[Found]:
         return [Found(lead, gateway.name, by_key[lead.key]) for lead in leads if lead.key in by_key]
@@ -171,7 +172,7 @@ def may_have_ordered(now: datetime, *, by_hand_too: bool) -> Q:
         | is_put_off
         | Q(status=Status.PAUSED, upkeep_at__lte=now, next_run_at__lte=now)
     )
-    return due | Q(installment__status__in=OWED) & ~Q(status=Status.EXPIRED) if by_hand_too else due
+    return due | Q(installment__status__in=OWED) & ~_IS_FINISHED if by_hand_too else due
 
 
 def look_up(gateway: Gateway, since: datetime, leads: Sequence[Lead]) -> list[Found]:
