@@ -57,6 +57,12 @@ KINDS = {
         _("Paused for unpaid orders"), _("A subscription was paused because transfers have not arrived."), "items note"
     ),
     "resumed": Kind(_("Resumed"), _("A subscription was resumed."), "items next_step", Switch.STORE_CONFIGURATION),
+    "licence_bought": Kind(
+        _("Licence bought"),
+        _("A licence that renews was paid for at checkout, and no key is sent for it."),
+        "order_number items total order_url",
+        required="order_url",
+    ),
     "renewal_reminder": Kind(
         _("Renewal reminder"),
         _("A licence's renewal order was made. If the card cannot pay, a standard warning goes instead."),

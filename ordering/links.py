@@ -37,7 +37,10 @@ def read_order_token(token: str, *, now: datetime) -> str:
     """The order's public id. Raises `BadSignature`, or its subclass `SignatureExpired`."""
     public_id, expires, *version = signing.Signer(salt=_SALT, sep=".").unsign(token).split(".")
     current = Order.objects.filter(public_id=public_id, customer__email_changes=int(version[0]) if version else 0)
-    if now.timestamp() > signing.b62_decode(expires) or not current.exists():
+    if now.timestamp() > signing.b62_decode(expires):
+        # A licence is cancelled from the order that bought it, so that link lives on past the licence's expiry.
+        current = current.filter(origins__subscription__expires_on__gte=(now - LIFETIME).date())
+    if not current.exists():
         raise signing.SignatureExpired
     return public_id
 

@@ -21,7 +21,11 @@ class SubscriptionsConfig(AppConfig):
 def _create_defaults(**_: Any) -> None:
     from subscriptions.defaults import create_defaults
 
-    executor = MigrationExecutor(connection)
-    # After a migration to an earlier state, today's models do not fit the tables.
-    if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
+    if is_fully_migrated():
         create_defaults()
+
+
+def is_fully_migrated() -> bool:
+    """After a migration to an earlier state, today's models do not fit the tables."""
+    executor = MigrationExecutor(connection)
+    return not executor.migration_plan(executor.loader.graph.leaf_nodes())

@@ -1,12 +1,13 @@
 """When a subscription next needs a sweep, and what it will be charged for after that. Nothing here writes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from itertools import islice, takewhile
+from itertools import islice, repeat, takewhile
 
 from django.db.models import Q
 
-from subscriptions.models import Status, Subscription
+from subscriptions.models import Interval, Status, Subscription, SubscriptionItem
+from subscriptions.renewing import licensed_item, renewals
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.renewals import Term
 from subscriptions.rules.schedule import Calendar
@@ -129,11 +130,22 @@ def next_debit_at(subscription: Subscription, rules: Rulebook, *, after: datetim
     return next((at for at in map(rules.calendar.due_at, days) if at > after), None)
 
 
-def upcoming_runs(subscription: Subscription, rules: Rulebook, *, now: datetime) -> Iterator[datetime]:
-    """When it will be charged, if each charge works. There may be no end to them."""
+def upcoming_runs(
+    subscription: Subscription, rules: Rulebook, *, now: datetime, items: Sequence[SubscriptionItem] | None = None
+) -> Iterator[datetime]:
+    """When it will be charged, if each charge works. There may be no end to them. `items` saves a query."""
     if subscription.is_licence:
-        return _runs_left(subscription, _licence_debits(subscription, rules, now))
+        return _runs_left(subscription, _licence_debits(subscription, rules, now, coming_terms(subscription, items)))
     return _within_end(subscription, _delivery_runs(subscription, rules, now), rules.calendar)
+
+
+def coming_terms(subscription: Subscription, items: Sequence[SubscriptionItem] | None = None) -> Iterator[Interval]:
+    """How long each of a licence's renewals is for. Nothing is read until the second is asked for."""
+    yield subscription.next_term
+    if items is None and subscription._state.adding:
+        yield from repeat(subscription.next_term)
+    item = licensed_item(items or subscription.items.select_related("product"))
+    yield from (renewal.interval for renewal in islice(renewals(subscription, item), 1, None))
 
 
 def _run_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
@@ -158,16 +170,20 @@ def _delivery_runs(subscription: Subscription, rules: Rulebook, now: datetime) -
         yield from schedule.runs_from(schedule.after(max(resumed, now)))
 
 
-def _licence_debits(subscription: Subscription, rules: Rulebook, now: datetime) -> Iterator[datetime]:
+def _licence_debits(
+    subscription: Subscription, rules: Rulebook, now: datetime, terms: Iterator[Interval]
+) -> Iterator[datetime]:
     if subscription.status not in (Status.ACTIVE, Status.PAYMENT_PENDING):
         return
-    calendar, days, term = rules.calendar, rules.renewal_days(subscription), term_of(subscription)
+    calendar, term = rules.calendar, term_of(subscription)
     debit = subscription.retry_at if subscription.status == Status.PAYMENT_PENDING else None
     while not is_last_term(subscription, term):
+        interval = next(terms)
+        days = rules.timetable_for(interval)
         reminded_on = max(days.order_day(term), calendar.day_of(now))
         debit = debit or calendar.due_at(days.payment_days(term, reminded_on=reminded_on)[0])
         yield debit
-        term, debit = term.renewed(subscription.interval.cadence, paid_on=calendar.day_of(debit)), None
+        term, debit = term.renewed(interval.cadence, paid_on=calendar.day_of(debit)), None
 
 
 def _within_end(subscription: Subscription, runs: Iterator[datetime], calendar: Calendar) -> Iterator[datetime]:

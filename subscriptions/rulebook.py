@@ -12,6 +12,8 @@ from payments.outcomes import Answer, Cause
 from subscriptions.models import (
     ErrorClass,
     ErrorCodeMapping,
+    Interval,
+    Product,
     RetryPolicy,
     RetryRule,
     StoreConfiguration,
@@ -57,6 +59,11 @@ class Rulebook:
         return {row.code: row for row in ErrorClass.objects.all()}
 
     @cached_property
+    def keyed_products(self) -> dict[str, Product]:
+        """Those with electronic delivery, by SKU."""
+        return {product.sku: product for product in Product.objects.exclude(key_source="")}
+
+    @cached_property
     def _timetables(self) -> list[Timetable]:
         return list(Timetable.objects.order_by("-min_term_days"))
 
@@ -72,7 +79,10 @@ class Rulebook:
         return subscription.retry_policy_id or subscription.market.retry_policy_id or self.store.retry_policy_id
 
     def renewal_days(self, subscription: Subscription) -> RenewalDays:
-        length = subscription.interval.cadence.days
+        return self.timetable_for(subscription.next_term)
+
+    def timetable_for(self, term: Interval) -> RenewalDays:
+        length = term.cadence.days
         return next((row.as_days() for row in self._timetables if length >= row.min_term_days), _LAST_DAY_ONLY)
 
     def cause_of(self, connector: str, answer: Answer) -> Cause | None:

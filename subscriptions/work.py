@@ -17,6 +17,7 @@ from notifications.common.rows import OneOf, fetch
 from notifications.news import News
 from subscriptions.models import Installment, Subscription, SubscriptionItem
 from subscriptions.planning import plan
+from subscriptions.renewing import attach_renewals
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.schedule import Calendar
 from subscriptions.signals import manual_runs_written
@@ -56,7 +57,7 @@ class Work:
     def lock_all(self, subscriptions: QuerySet[Subscription], *, skip_locked: bool = False) -> list[Subscription]:
         rows = fetch(subscriptions.select_for_update(no_key=True, of=["self"], skip_locked=skip_locked))
         # Not joined: a row that was waited for would come with what it pointed at before the wait.
-        attach(rows, "customer", "market", "interval", "installment")
+        attach(rows, "customer", "market", "interval", "renewal_interval", "installment")
         self._locked_ids += [row.pk for row in rows]
         self._manual_ids.update(row.pk for row in rows if row.is_manual)
         return rows
@@ -67,6 +68,7 @@ class Work:
             wanted = {subscription.pk, *self._locked_ids} - self._items.keys()
             items = fetch(SubscriptionItem.objects.filter(OneOf("subscription", wanted)))
             attach(items, "product")
+            attach_renewals(items)
             by_subscription = grouped(items, "subscription_id")
             self._items |= {pk: by_subscription[pk] for pk in wanted}
         return self._items[subscription.pk]

@@ -94,7 +94,7 @@ class Summary:
     @cached_property
     def coming(self) -> list[tuple[datetime, Decimal]]:
         subscription, rules = self.subscription, self.visit.rules
-        runs = list(islice(upcoming_runs(subscription, rules, now=self.visit.now), RUNS_SHOWN))
+        runs = list(islice(upcoming_runs(subscription, rules, now=self.visit.now, items=self.items), RUNS_SHOWN))
         installment = subscription.installment
         if not (runs and installment and installment.is_open):
             return [(run, self.estimate.total) for run in runs]

@@ -24,6 +24,7 @@ from subscriptions.admin.shared import (
 from subscriptions.admin.shared.settings import SettingForm
 from subscriptions.models import BundleItem, Product, ProductPrice
 from subscriptions.rulebook import Rulebook
+from subscriptions.services.licensed import RENEWAL_FIELDS, follow_catalogue
 
 LARGEST_KEY_FILE_MB = 10
 
@@ -154,9 +155,11 @@ class ProductAdmin(SettingAdmin):
         if change:
             lock_shelves(obj)
         super().save_model(request, obj, form, change)
+        if change and RENEWAL_FIELDS.intersection(form.changed_data):
+            follow_catalogue(obj, **Visit(request).by)
 
     def overview(self, product: Any, visit: Visit) -> Overview:
-        notes = ["Licences renew at the price here. Deliveries keep their own prices, which bulk work can change."]
+        notes = ["Licences renew at the price and term here, unless given their own. Deliveries keep their own prices."]
         if product.key_source != Product.KeySource.POOL:
             return Overview(notes=notes)
         keys = product.free_keys or 0

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from django.utils import timezone
 from rest_framework import serializers
 
 from ordering.api.core.errors import invalid
@@ -12,6 +13,7 @@ from ordering.api.lines import LineInput, Lines
 from ordering.api.order_shapes import ORDERS, OrderOutput
 from ordering.api.payment_methods import TokenInput, saved_method
 from ordering.api.subscription_shapes import SUBSCRIPTIONS, SubscriptionOutput
+from ordering.links import order_url
 from ordering.models import Order
 from ordering.models.consents import LONGEST_CONSENT
 from ordering.services.checkout import Buyer, Checkout, CheckoutResult, Consent, SavedToken
@@ -63,6 +65,9 @@ class CheckoutInput(Input):
         max_length=255, required=False, help_text="The gateway's id for the payment. Refunds and chargebacks need it."
     )
     trigger = serializers.BooleanField(default=True, help_text="Make its subscriptions now.")
+    send_email = serializers.BooleanField(
+        default=True, help_text="False sends no word that its licences have started. Keys are mailed all the same."
+    )
 
     def validate(self, given: dict[str, Any]) -> Checkout:
         if isinstance(customer := given["customer"], dict):
@@ -86,12 +91,13 @@ def _warnings(order: Order, made: Sequence[Subscription]) -> list[str]:
 
 class CheckoutOutput(OrderOutput):
     subscriptions = SubscriptionOutput(many=True, help_text="Those that came from it.")
+    order_url = serializers.URLField(help_text="The customer's private page, to cancel, resume and change the card.")
     warning = serializers.CharField(help_text="If not empty, show it to the shopper: their licence will not renew.")
     warnings = serializers.ListField(child=serializers.CharField(), help_text=Warnings.HELP_TEXT)
 
     class Meta:
         model = Order
-        fields = (*OrderOutput.Meta.fields, "subscriptions", "warning", "warnings")
+        fields = (*OrderOutput.Meta.fields, "subscriptions", "order_url", "warning", "warnings")
 
 
 def show_checkout(result: CheckoutResult) -> dict[str, Any]:
@@ -100,6 +106,7 @@ def show_checkout(result: CheckoutResult) -> dict[str, Any]:
     return {
         **OrderOutput(order).data,
         "subscriptions": SubscriptionOutput(made, many=True).data,
+        "order_url": order_url(order, now=timezone.now()),
         "warning": result.warning,
         "warnings": [*filter(None, [result.customer_warning]), *_warnings(order, list(made))],
     }

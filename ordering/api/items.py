@@ -12,13 +12,19 @@ from subscriptions.models import Product, Subscription, SubscriptionItem
 from subscriptions.services.items import add_item, edit_item, remove_item
 
 
-class ItemChangeInput(ItemInput):
-    """Another product brings its catalogue price, unless `unit_price` is given too."""
-
+class _ItemChoices(ItemInput):
     sku = Named(Product, "sku", source="product", required=False)  # type: ignore[assignment]
 
 
-class NewItemInput(ItemChangeInput):
+class ItemChangeInput(_ItemChoices):
+    """Another product brings its catalogue price, unless `unit_price` is given too."""
+
+    has_own_price = serializers.BooleanField(
+        required=False, help_text="A new `unit_price` gives a licence its own. False goes back to the catalogue's."
+    )
+
+
+class NewItemInput(_ItemChoices):
     """With no `sku` it is an adjustment, which needs a `name` and a `unit_price`, and may be negative."""
 
     subscription = Named(Subscription)
@@ -34,7 +40,7 @@ class ItemOutput(Output):
 
     class Meta:
         model = SubscriptionItem
-        fields = ("id", "subscription", "product", "sku", "name", "quantity", "unit_price", "options")
+        fields = ("id", "subscription", "product", "sku", "name", "quantity", "unit_price", "has_own_price", "options")
 
 
 class ItemFilters(django_filters.FilterSet):

@@ -6,6 +6,7 @@ The subscription is locked, and shares its work with the rest of a batch. So a c
 from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -13,9 +14,9 @@ from django.db.models import QuerySet
 from notifications.common.errors import Refused
 from ordering.models import BulkJob
 from subscriptions.models import CancelCause, Product, Status, Subscription, SubscriptionItem
-from subscriptions.services.catalogue import PriceList
+from subscriptions.services.catalogue import price_of
 from subscriptions.services.dates import set_next_date_locked
-from subscriptions.services.items import edit_item
+from subscriptions.services.items import edit_item, renewal_price
 from subscriptions.services.lifecycle import cancel_locked
 from subscriptions.work import Work
 
@@ -37,13 +38,15 @@ def _cancel(work: Work, subscription: Subscription, *, reason: str = "", send_em
 
 
 @transaction.atomic
-def _reprice(work: Work, subscription: Subscription, *, product: int, unit_price: str) -> None:
+def _reprice(work: Work, subscription: Subscription, *, product: int, unit_price: str | None) -> None:
+    """With no price, it goes back to the catalogue's."""
     for item in _items(subscription, product):
-        if subscription.is_licence and item.product:
-            renewal = item.product.renewal_product_id or product
-            if PriceList([renewal]).get(renewal, subscription.market.currency, subscription.interval_id) is not None:
-                raise Refused("A licence renews at the catalogue's price. Change that on the product's page.")
-        edit_item(item, unit_price=Decimal(unit_price), actor=work.actor, now=work.now)
+        values: dict[str, Any] = {"has_own_price": unit_price is not None} if subscription.is_licence else {}
+        if unit_price is not None:
+            values["unit_price"] = Decimal(unit_price)
+        elif item.product and not subscription.is_licence:
+            values["unit_price"] = price_of(item.product, subscription.market.currency, subscription.interval)
+        edit_item(item, **values, actor=work.actor, now=work.now)
 
 
 @transaction.atomic
@@ -52,8 +55,16 @@ def _swap(work: Work, subscription: Subscription, *, product: int, successor: in
     if new is None:
         raise Refused("The new product is no longer on sale.")
     for item in _items(subscription, product):
-        price = item.unit_price if keep_price else None
+        price = _kept_price(subscription, item, new) if keep_price else None
         edit_item(item, product=new, unit_price=price, actor=work.actor, now=work.now)
+
+
+def _kept_price(subscription: Subscription, item: SubscriptionItem, new: Product) -> Decimal | None:
+    if not subscription.is_licence:
+        return Decimal(item.unit_price)
+    # A month's price must not come to buy a year, nor a year's a month.
+    term = (new.renewal_product or new).licence_term or new.licence_term
+    return renewal_price(subscription, item) if term in (None, subscription.next_term) else None
 
 
 def _items(subscription: Subscription, product: int) -> list[SubscriptionItem]:

@@ -126,12 +126,16 @@ class CancelForm(JobForm):
 class RepriceForm(JobForm):
     kind, verb = BulkJob.Kind.REPRICE, "Change the price on"
     explanation = (
-        "Subscriptions keep the price that they were bought at. This changes it on all that hold the product and "
-        "have not expired. The catalogue and past orders stay as they are, and customers are not emailed."
+        "This sets the price on all that hold the product and have not expired. A licence keeps it as its own, "
+        "whatever its catalogue price becomes. The catalogue and orders already made stay as they are, "
+        "and customers are not emailed."
     )
     product = search_field(SubscriptionItem, "product")
     currency = forms.ChoiceField()
-    unit_price = forms.DecimalField(label="New unit price", max_digits=22, widget=AmountInput)
+    unit_price = forms.DecimalField(label="New unit price", max_digits=22, widget=AmountInput, required=False)
+    use_catalogue = forms.BooleanField(
+        label="Use the catalogue's price instead", required=False, help_text="Licences then follow the catalogue again."
+    )
     interval = forms.ModelChoiceField(Interval.objects.all(), label="Frequency", empty_label="All", required=False)
 
     def prepare(self) -> None:
@@ -139,7 +143,11 @@ class RepriceForm(JobForm):
         self.fields["currency"] = forms.ChoiceField(choices=[(code, code) for code in currencies])
 
     def clean(self) -> None:
-        if {"unit_price", "currency"} <= self.cleaned_data.keys():
+        if not {"unit_price", "currency"} <= self.cleaned_data.keys():
+            return
+        if (self.cleaned_data["unit_price"] is None) != self.cleaned_data["use_catalogue"]:
+            self.add_error("unit_price", "Either give a price, or tick the box for the catalogue's.")
+        elif not self.cleaned_data["use_catalogue"]:
             with as_validation_error("unit_price"):
                 money.check_amount(self.cleaned_data["unit_price"], self.cleaned_data["currency"])
 
@@ -148,11 +156,13 @@ class RepriceForm(JobForm):
         return chosen.filter(interval=interval) if (interval := self.cleaned_data["interval"]) else chosen
 
     def arguments(self) -> dict[str, Any]:
-        return {"product": self.cleaned_data["product"].pk, "unit_price": str(self.cleaned_data["unit_price"])}
+        price = self.cleaned_data["unit_price"]
+        return {"product": self.cleaned_data["product"].pk, "unit_price": None if price is None else str(price)}
 
     def describe(self) -> str:
         product, interval = self.cleaned_data["product"], self.cleaned_data["interval"]
-        price = self.visit.rules.show_money(self.cleaned_data["unit_price"], self.cleaned_data["currency"])
+        amount, currency = self.cleaned_data["unit_price"], self.cleaned_data["currency"]
+        price = "the catalogue's price" if amount is None else self.visit.rules.show_money(amount, currency)
         return f"Charge {price} for {product}{f' ({interval})' if interval else ''}."
 
 
@@ -168,7 +178,7 @@ class SwapForm(JobForm):
         label="Keep each customer's price",
         initial=True,
         required=False,
-        help_text="Otherwise they pay the new product's catalogue price, as licences always do when they renew.",
+        help_text="Otherwise they pay the new product's catalogue price, as does a licence whose term changes.",
     )
 
     def clean(self) -> None:

@@ -63,7 +63,8 @@ def _recurring_revenue() -> list[dict[str, Any]]:
         .values_list(
             "subscription__market__currency",
             is_sandbox("subscription__payment_method__gateway"),
-            "subscription__interval",
+            # A licence's own price is for the term that it buys next.
+            Case(When(has_own_price=True, then="subscription__renewal_interval"), default="subscription__interval"),
         )
         .annotate(worth=worth_of_items(), items=Count("pk"))
         .order_by("-items")

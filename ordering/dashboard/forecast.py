@@ -102,12 +102,12 @@ class _Sums:
                 self._add_units(row, runs, row["product"])
 
     def _add_renewals(self, row: dict[str, Any], runs: Runs) -> None:
-        """Each renewal is of the last one's renewal product, at the catalogue's price if there is one."""
-        product, worth, currency = row["product"], row["worth"], self.markets[row["market"]].currency
-        for number, run in enumerate(runs):
-            if product:
-                product = self.products[product].renewal_product_id or product
-                listed = self.prices.get(product, currency, row["shape_interval_id"])
+        """Each renewal is at the catalogue's price, if there is one and the licence has none of its own."""
+        worth, currency = row["worth"], self.markets[row["market"]].currency
+        for number, (run, renewal) in enumerate(zip(runs, self.outlook.renewals(row), strict=False)):
+            product = renewal.product.pk if row["product"] else None
+            if product and not row["shape_has_own_price"]:
+                listed = self.prices.get(product, currency, renewal.interval.pk)
                 worth = worth if listed is None else listed * row["units"]
             # A renewal order that has been made keeps its price, which was counted with the orders.
             if number or row["shape_status"] != Status.PAYMENT_PENDING:

@@ -2,16 +2,19 @@
 date functions are asked once for each group."""
 
 from collections import Counter
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from itertools import takewhile
 from typing import Any
 
-from django.db.models import Case, DateTimeField, F, Func, Q, Value, When
+from django.db.models import Case, DateTimeField, F, Func, OuterRef, Q, Subquery, Value, When
 from django.db.models.functions import Coalesce, TruncDate
 
 from ordering.dashboard.figures import RUNNING
-from subscriptions.models import Interval, Kind, Status, Subscription
+from subscriptions.models import Interval, Kind, Product, Status, Subscription, SubscriptionItem
 from subscriptions.planning import upcoming_runs
+from subscriptions.renewing import Renewal, renewals
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.schedule import Unit
 
@@ -20,7 +23,7 @@ DAYS = 90
 Runs = tuple[tuple[int, int], ...]
 _AS_THEY_ARE = (
     "kind", "status", "interval_id", "retry_at", "paused_until", "ends_on", "term_starts_on", "expires_on",
-    "term_anchor_on", "ends_at",
+    "term_anchor_on", "ends_at", "renewal_interval_id", "has_own_term", "lapses_at",
 )  # fmt: skip
 
 
@@ -54,12 +57,19 @@ class Outlook:
             output_field=DateTimeField(),
         )
         is_binned = unit(Unit.HOUR) & Q(**{f"{via}ends_at": None})
+
+        def licensed(name: str) -> Case:
+            item = SubscriptionItem.objects.filter(subscription=OuterRef(via + "pk"), product__isnull=False)
+            return Case(When(Q(**{f"{via}kind": Kind.LICENCE}), then=Subquery(item.values(name)[:1])))
+
         values = {name: column(name) for name in _AS_THEY_ARE} | {
             "next_run_at": Case(When(is_binned, then=quarter_hour), default=column("next_run_at")),
             "anchor_on": Case(
                 When(unit(Unit.HOUR, Unit.CRON), then=None),
                 default=TruncDate(via + "anchor_at", tzinfo=self.rules.calendar.zone),
             ),
+            "product": licensed("product"),
+            "has_own_price": licensed("has_own_price"),
             "runs_left": column("max_runs") - column("runs_count") - column("drafts_count"),
             "policy": Coalesce(column("retry_policy"), column("market__retry_policy")),
         }
@@ -67,26 +77,50 @@ class Outlook:
 
     def runs(self, row: dict[str, Any]) -> Runs:
         """The row holds the columns of `shape`."""
-        shape = {name.removeprefix("shape_"): value for name, value in row.items() if name.startswith("shape_")}
+        shape = _shape_in(row)
         key = tuple(shape.values())
         if key not in self._known:
-            self._known[key] = self._work_out(**shape)
+            self._known[key] = self._work_out(shape)
         return self._known[key]
 
-    def _work_out(self, *, anchor_on: Any, runs_left: int | None, policy: int | None, **values: Any) -> Runs:
-        calendar = self.rules.calendar
-        if runs_left is not None and runs_left <= 0:
-            return ()
-        policy = policy or self.rules.store.retry_policy_id
-        subscription = Subscription(**values, max_runs=runs_left, retry_policy_id=policy)
+    def renewals(self, row: dict[str, Any]) -> Iterator[Renewal]:
+        """What each of a licence's runs buys."""
+        subscription, items = self._stand_ins(_shape_in(row))
+        return renewals(subscription, items[0])
+
+    @cached_property
+    def _products(self) -> dict[int, Product]:
+        products = Product.objects.in_bulk()
+        for product in products.values():
+            product.renewal_product = products.get(product.renewal_product_id or 0)
+            product.licence_term = self._intervals.get(product.licence_term_id or 0)
+        return products
+
+    def _stand_ins(self, shape: dict[str, Any]) -> tuple[Subscription, list[SubscriptionItem]]:
+        values = {name: shape[name] for name in (*_AS_THEY_ARE, "next_run_at")}
+        subscription, anchor_on = Subscription(**values, max_runs=shape["runs_left"]), shape["anchor_on"]
+        subscription.retry_policy_id = shape["policy"] or self.rules.store.retry_policy_id
         subscription.interval = self._intervals[subscription.interval_id]
-        subscription.anchor_at = calendar.due_at(anchor_on) if anchor_on else subscription.next_run_at or self.now
+        subscription.renewal_interval = self._intervals.get(subscription.renewal_interval_id or 0)
+        subscription.anchor_at = (
+            self.rules.calendar.due_at(anchor_on) if anchor_on else subscription.next_run_at or self.now
+        )
+        if shape["product"] is None:
+            return subscription, []
+        item = SubscriptionItem(product=self._products[shape["product"]], has_own_price=shape["has_own_price"])
+        return subscription, [item]
+
+    def _work_out(self, shape: dict[str, Any]) -> Runs:
+        calendar = self.rules.calendar
+        if shape["runs_left"] is not None and shape["runs_left"] <= 0:
+            return ()
+        subscription, items = self._stand_ins(shape)
         if self._will_be_missed(subscription):
             return ()
         # An order that is overdue is placed today.
         days = (
             max(0, (calendar.day_of(run) - self.today).days)
-            for run in upcoming_runs(subscription, self.rules, now=self.now)
+            for run in upcoming_runs(subscription, self.rules, now=self.now, items=items)
         )
         return tuple(Counter(takewhile(lambda day: day < DAYS, days)).items())
 
@@ -96,3 +130,7 @@ class Outlook:
             return False
         rules = self.rules.policy_for(subscription)
         return rules.is_past_threshold(self.rules.calendar.day_of(due), max(subscription.retry_at or due, self.now))
+
+
+def _shape_in(row: dict[str, Any]) -> dict[str, Any]:
+    return {name.removeprefix("shape_"): value for name, value in row.items() if name.startswith("shape_")}

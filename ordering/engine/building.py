@@ -12,8 +12,10 @@ from ordering.stores.base import Quote
 from ordering.stores.builtin import BuiltInStore
 from payments import money
 from subscriptions.models import Installment, Subscription, SubscriptionItem
+from subscriptions.renewing import attach_renewals, next_renewal
 from subscriptions.rules import pricing
 from subscriptions.services.catalogue import PriceList
+from subscriptions.services.licensed import note_what_is_ordered
 from subscriptions.work import Work
 
 Built = tuple[Order, list[OrderLine]]
@@ -34,6 +36,8 @@ def build_orders(work: Work, owed: Sequence[tuple[Subscription, Installment]]) -
         order = existing.get(installment.pk) or unsaved(Order, created_at=work.now, follows_subscription=True)
         order.installment = installment
         if _is_rebuilt(order):
+            if subscription.is_licence:
+                note_what_is_ordered(work, subscription, installment)
             lines = _copy_from(subscription, work.items_of(subscription), order, prices)
             work.save_all(lines)
         else:
@@ -47,7 +51,7 @@ def build_orders(work: Work, owed: Sequence[tuple[Subscription, Installment]]) -
 
 def estimate_orders(subscriptions: Sequence[Subscription], items: dict[int, list[SubscriptionItem]]) -> list[Built]:
     """The next order of each, unsaved. An outside store adds its own shipping and tax when the order is placed."""
-    attach(subscriptions, "customer", "market", "shipping_address", "billing_address")
+    attach(subscriptions, "customer", "market", "renewal_interval", "shipping_address", "billing_address")
     prices = _renewal_prices([item for s in subscriptions if s.is_licence for item in items[s.pk]])
     orders = [Order() for _ in subscriptions]
     built = [(order, _copy_from(s, items[s.pk], order, prices)) for s, order in zip(subscriptions, orders, strict=True)]
@@ -87,9 +91,8 @@ def _is_rebuilt(order: Order) -> bool:
 
 
 def _renewal_prices(items: Sequence[SubscriptionItem]) -> PriceList:
-    products = [item.product for item in items if item.product]
-    attach(products, "renewal_product")
-    return PriceList(product.renewal_product_id or product.pk for product in products)
+    attach_renewals(items)
+    return PriceList(item.product.renewal_product_id or item.product.pk for item in items if item.product)
 
 
 def _copy_from(
@@ -112,12 +115,9 @@ def _copy_from(
 def _line(order: Order, subscription: Subscription, item: SubscriptionItem, renewal_prices: PriceList) -> OrderLine:
     product, name, price = item.product, item.label, item.unit_price
     if product and subscription.is_licence:
-        if product.renewal_product:
-            name = product.renewal_product.name
-            product = product.renewal_product
-        listed = renewal_prices.get(product.pk, order.currency, subscription.interval_id)
-        # With no catalogue price, as after an import, it renews at what it cost before.
-        price = price if listed is None else listed
+        renewal = next_renewal(subscription, item)
+        name = name if renewal.product == product else renewal.product.name
+        product, price = renewal.product, renewal_prices.for_renewal(item, renewal, order.currency)
     sku = product.sku if product else ""
     return unsaved(
         OrderLine,

@@ -1,20 +1,25 @@
 """What follows for an order itself when it is paid, or given up."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from notifications.common.related import grouped
 from ordering.models import LicenceKey, Order, OrderLine
+from subscriptions.models import Product
 from subscriptions.work import Work
 
 
 def owe_keys(work: Work, order: Order, lines: Sequence[OrderLine]) -> None:
     """Call this once, in the transaction that makes the order paid."""
-    for product, same in grouped(
-        (line for line in lines if line.product and line.product.key_source), "product"
-    ).items():
-        work.save(
-            LicenceKey(order=order, product=product, quantity=sum(line.quantity for line in same), due_at=work.now)
-        )
+    for position, (product, seats) in enumerate(_keyed_goods(work, lines)):
+        work.save(LicenceKey(order=order, product=product, position=position, quantity=seats, due_at=work.now))
+
+
+def _keyed_goods(work: Work, lines: Sequence[OrderLine]) -> Iterator[tuple[Product, int]]:
+    for line in lines:
+        if line.product and line.product.key_source:
+            yield line.product, line.quantity
+        for part in line.parts:
+            if product := work.rules.keyed_products.get(part["sku"]):
+                yield product, part["quantity"] * line.quantity
 
 
 def close_order(work: Work, order: Order, status: Order.Status, reason: str) -> None:

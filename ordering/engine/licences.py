@@ -4,11 +4,12 @@ from ordering import mail
 from ordering.engine.jobs import Job
 from ordering.models import Order
 from subscriptions.models import CancelCause, Installment, Status, Subscription
-from subscriptions.planning import next_debit_at
+from subscriptions.planning import next_debit_at, term_of
 from subscriptions.rules.renewals import LAPSE_AFTER_DAYS, ORDER_TRIES
+from subscriptions.services.licensed import become_what_was_bought
 from subscriptions.services.lifecycle import cancel_locked
 from subscriptions.services.status import move
-from subscriptions.services.terms import extend_term
+from subscriptions.services.terms import extend_term, set_term
 from subscriptions.work import Work
 
 
@@ -30,7 +31,8 @@ def after_order_made(work: Work, job: Job, subscription: Subscription, installme
 
 def after_payment(work: Work, job: Job, subscription: Subscription, installment: Installment) -> None:
     extend_term(work, subscription, installment, paid_on=work.calendar.day_of(job.attempt.started_at))
-    _become_what_was_bought(work, job, subscription)
+    become_what_was_bought(work, subscription, installment, job.lines)
+    set_term(work, subscription, term_of(subscription))  # The next renewal may be on another timetable.
     if subscription.status in (Status.PAYMENT_PENDING, Status.WITHHELD):
         move(work, subscription, Status.ACTIVE, f"Renewal order {job.order} was paid.")
     mail.renewal_paid(work, job, subscription)
@@ -51,13 +53,3 @@ def after_failure(work: Work, job: Job, subscription: Subscription, installment:
         move(work, subscription, Status.WITHHELD, "The last payment attempt failed.")
     if retry_at is None or failures == 1:
         mail.renewal_failed(work, job, subscription, retry_at)
-
-
-def _become_what_was_bought(work: Work, job: Job, subscription: Subscription) -> None:
-    """So that the next renewal follows the renewal product's own renewal, and revenue counts today's price."""
-    prices = {line.product_id: line for line in job.lines if line.product_id}
-    for item in work.items_of(subscription):
-        if item.product and (line := prices.get(item.product.renewal_product_id or item.product.pk)):
-            item.name = item.name if line.product_id == item.product_id else ""
-            item.product, item.unit_price = line.product, line.unit_price
-            work.save(item)

@@ -11,6 +11,7 @@ class RenewalConsent(models.Model):
     order = models.OneToOneField(Order, models.CASCADE, related_name="renewal_consent")
     text = models.TextField()
     given_at = models.DateTimeField()
+    send_email = models.BooleanField(default=True, help_text="Whether the customer is told when its licences start.")
 
     def __str__(self) -> str:
         return self.text

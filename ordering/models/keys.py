@@ -29,11 +29,12 @@ class PoolKey(models.Model):
 
 
 class LicenceKey(models.Model):
-    """The key that a paid order is owed for one product. Its value is empty until it is delivered."""
+    """The key that a paid order is owed for a line, or a bundle's part. Its value is empty until it is delivered."""
 
     public_id = public_id_field("key")
     order = models.ForeignKey(Order, models.PROTECT, related_name="licence_keys", db_index=False)
     product = models.ForeignKey(Product, models.PROTECT, related_name="+")
+    position = models.PositiveIntegerField(default=0, editable=False, help_text="Among its order's keys.")
     quantity = models.PositiveIntegerField("seats", default=1)
     value = models.CharField("key", max_length=LONGEST_KEY, blank=True)
     due_at = models.DateTimeField("next try", null=True, blank=True)
@@ -43,7 +44,9 @@ class LicenceKey(models.Model):
 
     class Meta:
         indexes = (models.Index(fields=["due_at"], name="keys_to_deliver", condition=Q(due_at__isnull=False)),)
-        constraints = (models.UniqueConstraint(fields=["order", "product"], name="one_key_for_each_paid_order"),)
+        constraints = (
+            models.UniqueConstraint(fields=["order", "product", "position"], name="one_key_for_each_paid_line"),
+        )
 
     def __str__(self) -> str:
         return self.public_id

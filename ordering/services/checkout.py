@@ -76,6 +76,7 @@ class Checkout:
     remote_id: str = ""  # An outside store's id and number for it.
     remote_number: str = ""
     trigger: bool = True
+    send_email: bool = True  # False sends no word that its licences have started. Keys are mailed all the same.
 
 
 def record_checkout(checkout: Checkout, *, actor: str, now: datetime) -> CheckoutResult:
@@ -162,7 +163,7 @@ def _add_order(work: Work, checkout: Checkout) -> tuple[Order, str]:
     work.save_all([order, *lines])
     if checkout.consent:
         with within("consent"):
-            work.save(_consent(work, order, checkout.consent))
+            work.save(_consent(work, order, checkout.consent)).send_email = checkout.send_email
     work.flush()
     facts = order.facts | {"sandbox": is_sandbox_order(order)}
     work.news.event("order.created", order.about, f"Order {order} came from checkout.", facts)

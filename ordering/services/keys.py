@@ -115,7 +115,8 @@ def _send(work: Work, key: LicenceKey) -> None:
     work.news.event(
         "licence.key_delivered", order.about, f"A key for {key.product} was delivered.", {"sku": key.product.sku}
     )
-    context = {"order_number": order.number, "items": key.product.name, "order_url": order_url(order, now=work.now)}
+    goods = key.product.name if key.quantity == 1 else f"{key.quantity} × {key.product.name}"
+    context = {"order_number": order.number, "items": goods, "order_url": order_url(order, now=work.now)}
     mail_customer(work, "licence_key", order.customer, order.about, licence_key=key.value, **context)
 
 

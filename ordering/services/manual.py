@@ -17,6 +17,7 @@ from subscriptions.services.creation import add_subscription, start
 from subscriptions.services.dates import check_day
 from subscriptions.services.editing import EDITABLE
 from subscriptions.services.ends import with_one_end
+from subscriptions.services.honoured import check_honoured
 from subscriptions.work import Work, working
 
 
@@ -106,6 +107,7 @@ def _new(work: Work, defaults: dict[str, Any], interval: Interval, values: dict[
         raise TypeError(f"Not a choice: {', '.join(sorted(unknown))}")
     subscription = Subscription(**defaults | with_one_end(work, Subscription(), values), interval=interval)
     validate(subscription)
+    check_honoured(subscription, values, work.rules)
     check_shipping_method(values.get("shipping_method", ""), subscription.market)
     for field in ("starts_at", "ends_on"):
         if when := values.get(field):

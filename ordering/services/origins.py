@@ -5,7 +5,9 @@ from datetime import datetime
 from typing import Any
 
 from notifications.common.errors import Refused
-from ordering.models import Order, Origin
+from ordering.engine.jobs import lines_of
+from ordering.mail import mail_about_order
+from ordering.models import Order, Origin, RenewalConsent
 from subscriptions.models import Interval, Market, Status, Subscription, SubscriptionItem, SubscriptionModel
 from subscriptions.services.creation import add_subscription, start
 from subscriptions.services.customers import add_address
@@ -57,8 +59,19 @@ def check_allowed(interval: Interval, allowed: Sequence[Interval], *, field: str
 def release_drafts(work: Work, order: Order) -> None:
     """Call this when a locked order has just been placed or paid."""
     waiting = Subscription.objects.filter(origin__order=order, parent_is_paid=False).order_by("pk")
-    for subscription in work.lock_all(waiting):
+    subscriptions = work.lock_all(waiting)
+    for subscription in subscriptions:
         release(work, order, subscription)
+    mail_link(work, order, subscriptions)
+
+
+def mail_link(work: Work, order: Order, released: Sequence[Subscription]) -> None:
+    """Lead the buyer of a licence to the page where it is cancelled, unless a key's email is going to."""
+    if not any(subscription.is_licence and subscription.parent_is_paid for subscription in released):
+        return
+    work.flush()
+    if RenewalConsent.objects.filter(order=order, send_email=True).exists() and not order.licence_keys.exists():
+        mail_about_order(work, "licence_bought", order, lines_of([order])[order.pk])
 
 
 def release(work: Work, order: Order, subscription: Subscription) -> None:

@@ -14,6 +14,7 @@ from ordering.models import StockLevel, StockLocation
 from ordering.services.lines import within
 from subscriptions.models import BundleItem, Interval, Product, ProductPrice, SubscriptionModel
 from subscriptions.services.changes import Changes, apply_changes, describe, validate
+from subscriptions.services.licensed import RENEWAL_FIELDS, follow_catalogue
 
 Row = TypeVar("Row", bound=Model)
 Values = Mapping[str, Any]
@@ -57,7 +58,10 @@ def save_product(
     **values: Any,
 ) -> Product:
     """`prices` and `parts` each replace all that it had."""
+    renews_otherwise = any(values[name] != getattr(product, name) for name in RENEWAL_FIELDS & values.keys())
     product = save_setting(product, actor=actor, now=now, **values)
+    if renews_otherwise:
+        follow_catalogue(product, actor=actor, now=now)
     if prices is not None:
         before = _prices(product)
         product.prices.all().delete()

@@ -92,6 +92,7 @@ def place_locked(work: Work, order: Order, *, paid: bool, payment_id: str, at: d
         sandbox = charge.is_sandbox if charge else is_sandbox_order(order)
         work.news.event("order.placed", order.about, summary, order.facts | {"paid": paid, "sandbox": sandbox})
     if charge:
+        work.flush()  # Keys are owed for the bundles' parts that were just noted.
         record_payment_made_elsewhere(work, order, charge)
         order.paid_at = at
 
@@ -120,6 +121,7 @@ def trigger_locked(work: Work, order: Order) -> CheckoutResult:
         origins.add_from(work, order, subscription, [as_item(line) for line in part], key=f"{_TRIGGERED}{first.pk}")
         origins.release(work, order, subscription)
         made.append(subscription)
+    origins.mail_link(work, order, made)
     return CheckoutResult(order, made, warning)
 
 

@@ -16,6 +16,7 @@ from subscriptions.exporting.batches import in_batches
 from subscriptions.exporting.cells import csv_chunks
 from subscriptions.importing.formats.own import Own
 from subscriptions.models import Market, Status, StoreConfiguration, Subscription, SubscriptionItem
+from subscriptions.renewing import attach_renewals, next_renewal
 from subscriptions.rules.schedule import Calendar, Unit
 from subscriptions.services.catalogue import PriceList
 
@@ -65,15 +66,15 @@ def _rows(subscriptions: QuerySet[Subscription], on_batch: Callable[[int], objec
 
 
 def _renew_as_the_catalogue_says(licences: list[tuple[Subscription, SubscriptionItem]]) -> None:
-    """The catalogue is not in the file, so a licence's row has the product and price that it would renew at."""
-    attach([item.product for _, item in licences if item.product], "renewal_product")
-    for _, item in licences:
-        if item.product and item.product.renewal_product:
-            item.product, item.name = item.product.renewal_product, ""
-    prices = PriceList(item.product_id for _, item in licences if item.product_id)
-    for subscription, item in licences:
-        listed = prices.get(item.product_id or 0, subscription.market.currency, subscription.interval_id)
-        item.unit_price = item.unit_price if listed is None else listed
+    """The catalogue is not in the file, so a licence's row has the product, term and price that it would renew at."""
+    attach([subscription for subscription, _ in licences], "renewal_interval")
+    attach_renewals([item for _, item in licences])
+    coming = [(subscription, item, next_renewal(subscription, item)) for subscription, item in licences if item.product]
+    prices = PriceList(renewal.product.pk for *_, renewal in coming)
+    for subscription, item, renewal in coming:
+        item.unit_price = prices.for_renewal(item, renewal, subscription.market.currency)
+        item.name = item.name if renewal.product == item.product else ""
+        item.product, subscription.interval = renewal
 
 
 def _terms(subscription: Subscription) -> Cells:

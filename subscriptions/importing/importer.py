@@ -21,6 +21,7 @@ from subscriptions.importing.table import Progress
 from subscriptions.importing.timing import Timing
 from subscriptions.importing.write_behind import WriteBehind, writing_behind
 from subscriptions.models import Address, CancelCause, Customer, Kind, Product, Status, Subscription, SubscriptionItem
+from subscriptions.renewing import licensed_item, set_first_renewal
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules import pricing
 from subscriptions.services import checks
@@ -171,6 +172,8 @@ class _Importer:
         if entry.payment and entry.status == Status.ACTIVE:
             checks.check_renews_unattended(subscription)
         items = self._items(entry, prices_include_tax=market.prices_include_tax)
+        if licence and any(item.product for item in items):
+            set_first_renewal(subscription, licensed_item(items))  # Its dates depend on it.
         self.timing.place(work, subscription, entry, row)
         add_subscription(work, subscription, items)
         people.keep(customer)

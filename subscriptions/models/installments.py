@@ -29,6 +29,7 @@ class Installment(models.Model):
     last_cause = models.CharField(max_length=30, choices=Cause, blank=True, help_text="Of any attempt.")
     reminded_on = models.DateField(null=True, blank=True, help_text="When a licence's renewal order was made.")
     terms = models.JSONField(default=list, help_text="A licence's term before and after it was paid.")
+    holdings = models.JSONField(null=True, blank=True, help_text="A licence's product and interval, likewise.")
     is_manual = models.BooleanField(default=False, help_text="It began as a frozen copy, even if converted since.")
 
     class Meta:

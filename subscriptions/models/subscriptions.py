@@ -120,6 +120,18 @@ class Subscription(models.Model):
     term_starts_on = models.DateField(null=True, blank=True, editable=False)
     expires_on = models.DateField(null=True, blank=True, editable=False)
     term_anchor_on = models.DateField(null=True, blank=True, editable=False, help_text="Expiry dates count from it.")
+    renewal_interval = models.ForeignKey(
+        Interval,
+        models.PROTECT,
+        null=True,
+        editable=False,
+        related_name="+",
+        db_index=False,
+        help_text="The term that its next renewal buys, and whose timetable it is on.",
+    )
+    has_own_term = models.BooleanField(
+        default=False, editable=False, help_text="Staff or an import chose its interval."
+    )
     lapses_at = _instant("When its unpaid renewal order is deleted. Empty while it has none.")
     consent_text = models.TextField(blank=True, editable=False)
     consented_at = _instant()
@@ -172,6 +184,10 @@ class Subscription(models.Model):
         return self.kind == Kind.LICENCE
 
     @property
+    def next_term(self) -> Interval:
+        return self.renewal_interval or self.interval
+
+    @property
     def has_ended(self) -> bool:
         return self.status in (Status.CANCELLED, Status.EXPIRED)
 
@@ -219,6 +235,9 @@ class Item(models.Model):
 class SubscriptionItem(Item):
     public_id = public_id_field("itm")
     subscription = models.ForeignKey(Subscription, models.CASCADE, related_name="items")
+    has_own_price = models.BooleanField(
+        "own price", default=False, help_text="A licence renews at this price, and not at the catalogue's."
+    )
 
     class Meta:
         ordering = ("pk",)

@@ -24,7 +24,10 @@ class Term:
         """Paid in time, the new term follows this one. Paid later, it starts on the day of payment."""
         if paid_on > self.expires_on:
             return Term.beginning(paid_on, length)
-        return Term(self.expires_on, length.first_day_after(self.expires_on, anchor=self.anchor_on), self.anchor_on)
+        # An anchor that counted terms of another length would cut this one short.
+        fits = length.first_day_after(self.expires_on - _DAY, anchor=self.anchor_on) == self.expires_on
+        anchor_on = self.anchor_on if fits else self.expires_on
+        return Term(self.expires_on, length.first_day_after(self.expires_on, anchor=anchor_on), anchor_on)
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,16 @@ from decimal import Decimal
 from notifications.common.errors import Refused
 from payments import money
 from payments.default_gateway import default_gateway
-from subscriptions.models import Interval, Market, Product, ProductPrice, RetryPolicy, SubscriptionModel
+from subscriptions.models import (
+    Interval,
+    Market,
+    Product,
+    ProductPrice,
+    RetryPolicy,
+    SubscriptionItem,
+    SubscriptionModel,
+)
+from subscriptions.renewing import Renewal
 from subscriptions.rules.schedule import Cadence, Unit
 
 
@@ -21,6 +30,11 @@ class PriceList:
         """The tier for that frequency, or else the ordinary price."""
         amount = self._amounts.get((product_id, currency, interval_id), self._amounts.get((product_id, currency, None)))
         return None if amount is None else money.rounded(amount, currency)
+
+    def for_renewal(self, item: SubscriptionItem, renewal: Renewal, currency: str) -> Decimal:
+        """With no catalogue price, as after an import, a licence renews at what it cost before."""
+        listed = None if item.has_own_price else self.get(renewal.product.pk, currency, renewal.interval.pk)
+        return Decimal(item.unit_price) if listed is None else listed
 
 
 def price_of(product: Product, currency: str, interval: Interval | None = None) -> Decimal:

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from notifications.common.errors import Refused
 from subscriptions.models import Status, Subscription, SubscriptionItem
+from subscriptions.renewing import licensed_item, set_first_renewal
 from subscriptions.rules.renewals import Term
 from subscriptions.services import checks
 from subscriptions.services.changes import validate
@@ -40,6 +41,8 @@ def add_subscription(work: Work, subscription: Subscription, items: Sequence[Sub
     checks.check_items(items, subscription.market.currency, is_licence=subscription.is_licence)
     for item in items:
         checks.check_fits(item, subscription)
+    if subscription.is_licence:
+        set_first_renewal(subscription, licensed_item(items))
     subscription.created_at = work.now
     work.save(subscription)
     for item in items:

@@ -16,6 +16,8 @@ from subscriptions.services import checks
 from subscriptions.services.changes import apply_changes, describe
 from subscriptions.services.dates import check_day, pass_over_dates_without_a_place, reschedule, set_next_date_locked
 from subscriptions.services.ends import with_one_end
+from subscriptions.services.honoured import check_honoured
+from subscriptions.services.licensed import take_own_term
 from subscriptions.services.status import refuse_in_flight
 from subscriptions.services.terms import set_term
 from subscriptions.signals import retry_owed, retry_wanted
@@ -70,6 +72,7 @@ def edit_locked(work: Work, subscription: Subscription, values: dict[str, Any]) 
     if subscription.status == Status.EXPIRED:
         raise Refused(_("An expired subscription cannot be changed."))
     checks.check_subscription(subscription)
+    check_honoured(subscription, changes, work.rules)
     if "payment_method" in changes:
         checks.check_renews_unattended(subscription)
         if subscription.payment_method and subscription.payment_method.removed_at:
@@ -127,6 +130,8 @@ def _anchor_at_next_date(work: Work, subscription: Subscription) -> None:
     refuse_in_flight(subscription)
     if subscription.lapses_at:
         raise Refused(_("The term cannot change while a renewal order is open."), field="interval")
+    if subscription.is_licence:
+        take_own_term(work, subscription)
     if subscription.expires_on:
         term = term_of(subscription)
         set_term(work, subscription, Term(term.starts_on, term.expires_on, term.expires_on))

@@ -12,11 +12,13 @@ from django.utils.translation import gettext as _
 from notifications.common.errors import Refused
 from payments import money
 from subscriptions.models import Interval, Product, Status, Subscription, SubscriptionItem
+from subscriptions.renewing import next_renewal
 from subscriptions.rules.pricing import in_proportion
 from subscriptions.services.catalogue import PriceList, price_of
 from subscriptions.services.changes import apply_changes, describe, plain_value, validate
 from subscriptions.services.checks import check_fits, check_items
 from subscriptions.services.editing import edit_locked, thaw
+from subscriptions.services.licensed import follow_renewal
 from subscriptions.work import Work, working
 
 
@@ -49,13 +51,22 @@ def add_item(
 def edit_item(
     item: SubscriptionItem, *, by_customer: bool = False, actor: str, now: datetime, **values: Any
 ) -> SubscriptionItem:
-    """Takes `product`, `quantity`, `unit_price`, `name` and `options`. Another product brings its catalogue price."""
+    """Takes `product`, `quantity`, `unit_price`, `name` and `options`. Another product brings its catalogue price.
+
+    A licence keeps a new `unit_price` as its own. With `has_own_price=False` it follows the catalogue again.
+    """
     with _changing_items(item.subscription, actor, now, by_customer=by_customer) as (work, subscription, items):
         item = _among(items, item)
-        if values.get("product", item.product) != item.product:
+        is_swap = values.get("product", item.product) != item.product
+        if is_swap:
             values = {"name": "", "options": {}} | values
-            if values.get("unit_price") is None:
-                values["unit_price"] = _catalogue_price(subscription, values["product"])
+        if subscription.is_licence and item.product:
+            _edit_licensed(work, subscription, item, values, is_swap=is_swap)
+            return item
+        if values.get("has_own_price"):
+            raise Refused("Only a licence's product can follow the catalogue or not.", field="has_own_price")
+        if is_swap and values.get("unit_price") is None:
+            values["unit_price"] = _catalogue_price(subscription, values["product"])
         _edit(work, subscription, item, values)
     return item
 
@@ -137,6 +148,50 @@ def _edit(work: Work, subscription: Subscription, item: SubscriptionItem, values
         if "product" in changes:
             check_fits(item, subscription)
         _log(work, subscription, work.save(item), f"{label}: {describe(item, changes)}", changes)
+
+
+def _edit_licensed(
+    work: Work, subscription: Subscription, item: SubscriptionItem, values: dict[str, Any], *, is_swap: bool
+) -> None:
+    product, price = values.get("product", item.product), values.get("unit_price")
+    if is_swap and product and product.licence_term:
+        subscription.interval, subscription.has_own_term = product.licence_term, False
+        if not (subscription.lapses_at or subscription.in_flight):
+            subscription.renewal_interval = None
+    is_new_price = price is not None and price != item.unit_price
+    wanted = values.get("has_own_price", item.has_own_price)
+    is_released = item.has_own_price and not wanted
+    if is_released and is_new_price and not is_swap:
+        raise Refused("Give a price of its own or go back to the catalogue's, not both.", field="has_own_price")
+    if is_swap and price is None:
+        is_own = wanted and not item.has_own_price
+        price = _catalogue_price(subscription, product)
+    elif is_swap:
+        is_own = bool(values.get("has_own_price")) or price != _listed_price(subscription, product)
+    elif is_released:
+        is_own, listed = False, _listed_price(subscription, product)
+        price = item.unit_price if listed is None else listed
+    else:
+        # Sent back unchanged among other fields, the price means nothing. Sent alone, it is what they want to charge.
+        is_meant = values.keys() == {"unit_price"} and price != renewal_price(subscription, item)
+        is_own, price = wanted or is_new_price or is_meant, item.unit_price if price is None else price
+    _edit(work, subscription, item, values | {"unit_price": price, "has_own_price": is_own})
+    if item.product:
+        follow_renewal(work, subscription)
+
+
+def renewal_price(subscription: Subscription, item: SubscriptionItem) -> Decimal:
+    """Of one unit, in the next renewal order that is made for this licence."""
+    renewal = next_renewal(subscription, item)
+    return PriceList([renewal.product.pk]).for_renewal(item, renewal, subscription.market.currency)
+
+
+def _listed_price(subscription: Subscription, product: Product | None) -> Decimal | None:
+    return (
+        PriceList([product.pk]).get(product.pk, subscription.market.currency, subscription.interval_id)
+        if product
+        else None
+    )
 
 
 def _among(items: list[SubscriptionItem], wanted: SubscriptionItem) -> SubscriptionItem:

@@ -10,6 +10,7 @@ from subscriptions.models import Installment, Status, Subscription
 from subscriptions.planning import next_debit_at, term_of
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.renewals import ORDER_TRIES, Term
+from subscriptions.services.licensed import follow_renewal, redo_purchase, undo_purchase
 from subscriptions.services.status import give_up_installment, move
 from subscriptions.work import Work
 
@@ -22,7 +23,7 @@ def set_term(work: Work, subscription: Subscription, term: Term) -> None:
 
 def extend_term(work: Work, subscription: Subscription, installment: Installment, *, paid_on: date) -> None:
     before = term_of(subscription)
-    after = before.renewed(subscription.interval.cadence, paid_on=paid_on)
+    after = before.renewed(subscription.next_term.cadence, paid_on=paid_on)
     _keep_terms(work, installment, before, after)
     subscription.retry_at = subscription.lapses_at = None
     set_term(work, subscription, after)
@@ -34,7 +35,9 @@ def take_term_back(work: Work, subscription: Subscription, installment: Installm
         return
     before, bought = _terms_of(installment)
     current = term_of(subscription)
-    if bought != current:
+    if bought == current:
+        undo_purchase(work, subscription, installment)
+    else:
         # Later terms stay paid for, and move up to close the gap.
         length = bought.expires_on - bought.starts_on
         before = Term(current.starts_on - length, current.expires_on - length, current.expires_on - length)
@@ -44,6 +47,7 @@ def take_term_back(work: Work, subscription: Subscription, installment: Installm
     if subscription.installment_id != installment.pk:
         give_up_installment(work, subscription)
     set_term(work, subscription, before)
+    follow_renewal(work, subscription)
     _log_term(work, subscription, "licence.term_reversed", current)
 
 
@@ -67,7 +71,9 @@ def give_term_back(work: Work, subscription: Subscription, installment: Installm
     _keep_terms(work, installment, current, restored)
     if not subscription.in_flight:
         subscription.installment = installment
+    redo_purchase(work, subscription, installment)
     set_term(work, subscription, restored)
+    follow_renewal(work, subscription)
     _log_term(work, subscription, "licence.term_restored", current)
 
 

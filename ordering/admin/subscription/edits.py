@@ -146,10 +146,21 @@ class EditItem(Edit):
 
     def prepare(self) -> None:
         self.fields.update(fields.fields_of(self.part, self.currency))
+        if self.row.is_licence and not self.part.is_adjustment:
+            self.fields["has_own_price"] = forms.BooleanField(
+                label="Renew at this price",
+                required=False,
+                initial=self.part.has_own_price,
+                help_text="Changing the price ticks this for you. Untick it to follow the catalogue again.",
+            )
 
     def explain(self) -> str:
-        renews_at_list_price = self.row.is_licence and not self.part.is_adjustment
-        return "A licence renews at its renewal product's catalogue price." if renews_at_list_price else _FROM_NOW_ON
+        if not self.row.is_licence or self.part.is_adjustment:
+            return _FROM_NOW_ON
+        price = self.rules.show_money(items.renewal_price(self.row, self.part), self.currency)
+        whose = "its own price" if self.part.has_own_price else "the catalogue's price"
+        made = " The renewal order that is already made stays as the customer was told." * bool(self.row.lapses_at)
+        return f"It renews at {whose}, now {price}.{made}"
 
     def perform(self) -> str:
         items.edit_item(self.part, **self.changes(), **self.by)

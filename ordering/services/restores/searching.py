@@ -22,7 +22,7 @@ from payments.models import Charge
 from payments.outcomes import Cause, Outcome
 from payments.services.listing import HOLDS_MONEY, Unanswered, pages_of_charges
 from subscriptions.models import Installment, Status, Subscription
-from subscriptions.planning import term_of
+from subscriptions.planning import coming_terms, term_of
 from subscriptions.rules.schedule import Calendar
 
 # A subscription is no longer followed after this many periods in a row with nothing found.
@@ -271,9 +271,9 @@ def periods_of(subscription: Subscription, calendar: Calendar, now: datetime) ->
     owed = subscription.installment if subscription.installment and subscription.installment.is_owed else None
     if subscription.expires_on:
         term = term_of(subscription)
-        while True:
+        for interval in coming_terms(subscription):
             yield term.expires_on.isoformat()
-            term = term.renewed(subscription.interval.cadence, paid_on=term.expires_on)
+            term = term.renewed(interval.cadence, paid_on=term.expires_on)
             if term.starts_on > calendar.day_of(now):
                 return
     if owed:
@@ -288,7 +288,9 @@ def periods_of(subscription: Subscription, calendar: Calendar, now: datetime) ->
 
 
 def in_batches(subscriptions: QuerySet[Subscription]) -> Iterator[list[Subscription]]:
-    rows = subscriptions.select_related("interval", "installment", "market", "payment_method").order_by("pk")
+    rows = subscriptions.select_related(
+        "interval", "renewal_interval", "installment", "market", "payment_method"
+    ).order_by("pk")
     last_pk = 0
     while batch := list(rows.filter(pk__gt=last_pk)[:_BATCH]):
         yield batch
