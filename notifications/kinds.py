@@ -73,6 +73,12 @@ KINDS = {
         _("The card will have run out by a renewal's first debit."),
         "items card debit_date order_url",
     ),
+    "renewal_changed": Kind(
+        _("Renewal total changed"),
+        _("A change of address changed a renewal's shipping or tax."),
+        "order_number items total old_total next_step order_url pay_url",
+        required="total",
+    ),
     "renewal_paid": Kind(
         _("Renewal paid"),
         _("A licence's renewal was paid."),

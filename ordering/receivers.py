@@ -10,6 +10,7 @@ from notifications.common.errors import Refused
 from notifications.models import Email
 from notifications.signals import about_to_send
 from ordering.defaults import create_defaults
+from ordering.engine.moves import follow_subscription
 from ordering.services import (
     attempts,
     card_renewals,
@@ -48,6 +49,11 @@ def _close_its_order(*, work: Work, subscription: Subscription, installment: Ins
 @receiver(subscriptions.manual_runs_written)
 def _record_runs(*, work: Work, installments: list[Installment], **_: object) -> None:
     manual_runs.record_runs(work, installments)
+
+
+@receiver(subscriptions.address_changed)
+def _readdress_orders(*, work: Work, subscription: Subscription, **_: object) -> None:
+    follow_subscription(work, subscription)
 
 
 @receiver(subscriptions.retry_owed)

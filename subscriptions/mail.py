@@ -17,6 +17,7 @@ STALE_ONCE_STOPPED = (
     "authentication_required",
     "upcoming_order",
     "renewal_reminder",
+    "renewal_changed",
     "card_expiring",
     "renewal_failed_first",
     "renewal_failed_last",

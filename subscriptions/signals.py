@@ -9,6 +9,8 @@ installment_given_up = Signal()
 # This `subscription` is owed another attempt, since its payment method was put right. Sent inside the transaction, with
 # `work`, so that a sweep makes the attempt if `retry_wanted` does not.
 retry_owed = Signal()
+# An address of this locked `subscription` was replaced or edited. Sent inside the transaction, with `work`.
+address_changed = Signal()
 
 # This `subscription` has a new payment method after a payment failure. Sent after the commit, with `actor` and `now`.
 retry_wanted = Signal()

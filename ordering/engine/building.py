@@ -6,6 +6,7 @@ from decimal import Decimal
 from notifications.common.bulk import assign_ids
 from notifications.common.related import attach
 from notifications.common.rows import unsaved
+from ordering.engine.addressing import readdress
 from ordering.engine.jobs import lines_of
 from ordering.models import Order, OrderLine
 from ordering.stores.base import Quote
@@ -43,6 +44,7 @@ def build_orders(work: Work, owed: Sequence[tuple[Subscription, Installment]]) -
         else:
             lines = kept_lines[order.pk]
             order.subscription, order.customer, order.market = subscription, subscription.customer, subscription.market
+            readdress(order, subscription)
         order.payment_method, order.email = subscription.payment_method, subscription.customer.email
         built.append((work.save(order), lines))
     assign_ids([order for order, _ in built])
@@ -105,6 +107,7 @@ def _copy_from(
     shipping, billing = subscription.shipping_address, subscription.billing_address
     order.shipping_address = shipping.as_dict() if shipping else {}
     order.billing_address = billing.as_dict() if billing else order.shipping_address
+    order.has_own_shipping_address = order.has_own_billing_address = order.needs_new_total = False
     order.shipping_method = subscription.shipping_method
     order.fixed_shipping, order.fixed_tax = subscription.fixed_shipping, subscription.fixed_tax
     lines = [_line(order, subscription, item, prices) for item in items]

@@ -8,6 +8,7 @@ from notifications.common.hiding import HIDDEN
 from notifications.common.rows import OneOf
 from ordering.engine.holdups import holdups
 from ordering.engine.jobs import Job, Mode
+from ordering.engine.moves import follow_addresses
 from ordering.engine.putting_off import blame_the_key
 from ordering.engine.stages import Stages
 from ordering.models import Attempt, CardRenewal, Order, Stage
@@ -42,6 +43,7 @@ def record(work: Work, answered: Sequence[Answered]) -> list[Job]:
         work.flush()
         Charge.objects.filter(pk__in=[charge.pk for charge in stages.unsent]).delete()
     jobs = [job for job, _ in ours]
+    follow_addresses(work, [job.order for job in jobs])
     give_stock_back(
         [job.order for job in jobs if job.attempt.status in (Attempt.Status.FAILED, Attempt.Status.DEFERRED)]
     )

@@ -8,6 +8,7 @@ from ordering.engine.building import take_totals
 from ordering.engine.calls import may_resend
 from ordering.engine.charges import check_amount, new_charge, note_on_charge, refund_stray_charge
 from ordering.engine.jobs import Job, Mode
+from ordering.engine.moves import promise_anew
 from ordering.engine.putting_off import MISCONFIGURED_WAIT as MISCONFIGURED_WAIT
 from ordering.engine.putting_off import Postponer
 from ordering.models import Attempt, Stage, Trigger
@@ -79,6 +80,10 @@ class Stages:
             return self._fail(job, quote, order.market.store)
         if job.is_called_off:
             return self._leave_it(job, "Called off before any payment.")
+        if order.needs_new_total:
+            if quote.total != order.total and job.attempt.agreed_total is None:
+                return self._tell_new_total(job, quote)
+            promise_anew(self.work, order, job.lines, quote)
         if order.is_promised and quote.total != order.total:
             return self._fail_on_total(job, quote, "promised")
         take_totals(order, job.lines, quote)
@@ -96,6 +101,16 @@ class Stages:
         job.attempt.charge = self.work.save(new_charge(self.work, job))
         # An order that already stands was probably paid for, by a charge whose key the gateway may have forgotten.
         return self._go_to(job, Stage.PAY, Mode.ASK_FIRST if quote.is_already_placed else Mode.SEND)
+
+    def _tell_new_total(self, job: Job, quote: Quote) -> None:
+        """The debit waits for tomorrow, and uses up no attempt."""
+        attempt = job.attempt
+        attempt.resume_at = self.work.calendar.days_after(self.work.now, 1)
+        attempt.detail = "Its total changed with its address, and the customer is told first."
+        if attempt.trigger == Trigger.BY_HAND:
+            job.order.retry_at = attempt.resume_at
+        promise_anew(self.work, job.order, job.lines, quote)
+        self._tidy_up(job)
 
     def _after_nothing_was_sent(self, job: Job, answer: Answer) -> None:
         """The charge is forgotten, so that the next attempt has the same key and reference."""

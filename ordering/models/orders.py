@@ -51,10 +51,15 @@ class Order(models.Model):
     email = models.EmailField()
     shipping_address = models.JSONField(default=dict, blank=True)
     billing_address = models.JSONField(default=dict, blank=True)
+    # Staff gave it this address, so it no longer follows its subscription's.
+    has_own_shipping_address = models.BooleanField(default=False, db_default=False, editable=False)
+    has_own_billing_address = models.BooleanField(default=False, db_default=False, editable=False)
     shipping_method = models.CharField("chosen shipping method", max_length=100, blank=True)
     shipping_name = models.CharField("shipped by", max_length=255, blank=True)
     fixed_shipping = money.amount_field(null=True, blank=True)
     fixed_tax = money.amount_field(null=True, blank=True)
+    # A renewal whose address has changed since its total was promised.
+    needs_new_total = models.BooleanField(default=False, db_default=False, editable=False)
 
     currency = models.CharField(max_length=3)
     subtotal = money.amount_field(default=money.ZERO)
@@ -115,8 +120,13 @@ class Order(models.Model):
 
     @property
     def is_promised(self) -> bool:
-        """A renewal order that has been made: the customer was told its price, which no longer changes."""
+        """A renewal order that has been made: the customer was told its price, which only a move changes."""
         return self.kind == self.Kind.RENEWAL and self.status != self.Status.DRAFT
+
+    @property
+    def destination(self) -> dict[str, str]:
+        """The address that decides its tax."""
+        return dict(self.shipping_address or self.billing_address)
 
     @property
     def facts(self) -> dict[str, object]:

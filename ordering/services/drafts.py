@@ -12,23 +12,28 @@ from ordering.services.lines import NewLine, build_lines, checked_address, work_
 from ordering.services.locking import lock_order
 from ordering.services.sources import was_triggered
 from payments import money
+from subscriptions.rules.addresses import is_move
 from subscriptions.services.changes import Changes, apply_changes, describe
 from subscriptions.services.status import IN_FLIGHT
 from subscriptions.work import working
 
-EDITABLE = ("shipping_address", "billing_address", "shipping_method", "payment_method")
+_ADDRESSES = ("shipping_address", "billing_address")
+EDITABLE = (*_ADDRESSES, "shipping_method", "payment_method")
 
 
 def edit_order(
     order: Order, *, lines: Sequence[NewLine] | None = None, actor: str, now: datetime, **values: Any
 ) -> Order:
-    """`lines` replaces them all, and addresses are dicts. An edit of either works out shipping and tax afresh."""
+    """`lines` replaces them all, and addresses are dicts. An address given here stays, wherever its customer moves."""
     if unknown := values.keys() - EDITABLE:
         raise TypeError(f"Not editable: {', '.join(sorted(unknown))}")
     with working(now=now, actor=actor) as work:
         order = lock_order(work, order)
         check_can_edit(order)
+        before = order.destination
         changes = apply_changes(order, _checked(order, values))
+        for name in changes.keys() & _ADDRESSES:
+            setattr(order, f"has_own_{name}", True)
         summary = describe(order, changes)
         rows = lines_of([order])[order.pk]
         if lines is not None and _as_data(order, new := build_lines(order, lines)) != _as_data(order, rows):
@@ -36,7 +41,10 @@ def edit_order(
             summary += f" Lines: {', '.join(map(str, rows))} → {', '.join(map(str, new))}."
             order.lines.all().delete()
             work.save_all(rows := new)
-        if changes.keys() - {"payment_method"}:
+        if edited := changes.keys() - {"payment_method"}:
+            is_frozen_copy = order.subscription is None or order.subscription.is_manual
+            if is_frozen_copy or edited.difference(_ADDRESSES) or is_move(before, order.destination):
+                order.fixed_shipping = order.fixed_tax = None
             changes |= _reprice(order, rows)
         if changes:
             data = {"number": work.save(order).number, "changes": changes}
@@ -71,7 +79,7 @@ def _checked(order: Order, values: Mapping[str, Any]) -> dict[str, Any]:
 
 def _reprice(order: Order, lines: Sequence[OrderLine]) -> Changes:
     before = money.plain(order.total, order.currency)
-    order.follows_subscription, order.fixed_shipping, order.fixed_tax = False, None, None
+    order.follows_subscription = False
     work_out_totals(order, lines)
     after = money.plain(order.total, order.currency)
     return {} if before == after else {"total": {"from": before, "to": after}}

@@ -64,7 +64,7 @@ class BuiltInStore:
 
     def refusal(self, order: Order, lines: Sequence[OrderLine]) -> Quote | None:
         """What our own records rule out, whichever store the order goes to."""
-        market, country = order.market, _destination(order).get("country", "")
+        market, country = order.market, order.destination.get("country", "")
         if market.is_closed:
             return _refusal(Cause.TECHNICAL, f"The market “{market}” is closed for maintenance.")
         for product in (*(line.product for line in lines if line.product), *self.units(lines)):
@@ -104,6 +104,13 @@ class BuiltInStore:
             tax=figures.tax,
             total=figures.total,
         )
+
+    def can_price(self, order: Order, lines: Sequence[OrderLine]) -> bool:
+        """Whether `price` is what the order would really come to."""
+        if order.market.has_outside_store or self.refusal(order, lines):
+            return False
+        ships = any(product.requires_shipping for product in self.units(lines))
+        return not ships or self._method_for(order, lines) is not None
 
     def figures(self, order: Order, lines: Sequence[OrderLine]) -> pricing.Figures:
         return self._figures(order, lines, self._method_for(order, lines))
@@ -158,7 +165,7 @@ class BuiltInStore:
     def _rate_for(self, order: Order) -> pricing.Rate | None:
         if order.market.has_outside_store or not self._rates:
             return None
-        address = _destination(order)
+        address = order.destination
         country, region = address.get("country", ""), address.get("region", "")
         places = ((country, (region.casefold(), region_key(country, region))), (country, ("",)), ("", ("",)))
         fitting = (
@@ -182,10 +189,6 @@ def give_stock_back(orders: Sequence[Order]) -> None:
         level.quantity += sum(line.quantity for line in by_level[level.pk])
     StockLevel.objects.bulk_update(levels, ["quantity"])
     ShipmentLine.objects.filter(pk__in=[line.pk for line in taken]).delete()
-
-
-def _destination(order: Order) -> dict[str, str]:
-    return dict(order.shipping_address or order.billing_address)
 
 
 def _refusal(cause: Cause, message: str) -> Quote:

@@ -114,7 +114,8 @@ def _without_country(country: str, region: str) -> str:
 
 def _fold(text: str) -> str:
     """Without capitals, accents, spaces or punctuation. The vowel signs of scripts such as Thai stay."""
-    letters = unicodedata.normalize("NFKD", text.casefold().replace("&", "and").replace("\N{LATIN SMALL LETTER DOTLESS I}", "i"))
+    plain = text.casefold().replace("&", "and").replace("\N{LATIN SMALL LETTER DOTLESS I}", "i")
+    letters = unicodedata.normalize("NFKD", plain)
     return "".join(letter for letter in letters if letter.isalnum() or _is_vowel_sign(letter))
 
 

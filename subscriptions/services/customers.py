@@ -4,15 +4,18 @@ from datetime import datetime
 from typing import Any
 
 from django.db import transaction
+from django.db.models import Q
 
 from notifications.common.errors import Refused
 from notifications.news import About
 from payments.models import PaymentMethod, Wallet
 from payments.services.methods import stop_reusing_cards
-from subscriptions.models import Address, Customer
+from subscriptions.models import Address, Customer, Status, Subscription
 from subscriptions.rules.addresses import tidy
 from subscriptions.services.changes import apply_changes, describe, validate
-from subscriptions.work import working
+from subscriptions.services.moves import drop_amounts_after_move
+from subscriptions.signals import address_changed
+from subscriptions.work import Work, working
 
 
 def create_customer(*, email: str, actor: str, now: datetime, **values: Any) -> Customer:
@@ -80,13 +83,24 @@ def edit_address(address: Address, *, actor: str, now: datetime, **values: str) 
         before = address.as_dict()
         tidied = tidy(before | values)
         if changes := apply_changes(address, {name: tidied[name] for name in values}):
+            using = address.customer.subscriptions.filter(Q(shipping_address=address) | Q(billing_address=address))
+            subscriptions = work.lock_all(using.order_by("pk"))
             address.save()
             summary, data = f"Address: {describe(address, changes)}", {"address": address.public_id, "changes": changes}
             work.news.event("customer.updated", About(customer=address.customer.public_id), summary, data)
-            for subscription in address.customer.subscriptions.all():
-                if address.pk in (subscription.shipping_address_id, subscription.billing_address_id):
-                    work.news.event("subscription.updated", subscription.about, summary, data)
+            for subscription in subscriptions:
+                work.news.event("subscription.updated", subscription.about, summary, data)
+                if subscription.status != Status.EXPIRED:
+                    _follow_edit(work, subscription, address, before)
     return address
+
+
+def _follow_edit(work: Work, subscription: Subscription, address: Address, before: dict[str, str]) -> None:
+    decides_the_tax = subscription.shipping_address_id in (None, address.pk)
+    if decides_the_tax and (dropped := drop_amounts_after_move(subscription, before)):
+        summary = describe(work.save(subscription), dropped)
+        work.news.event("subscription.updated", subscription.about, summary, {"changes": dropped})
+    address_changed.send(Subscription, subscription=subscription, work=work)
 
 
 def log_method_change(method: PaymentMethod, *, change: str, actor: str, now: datetime) -> None:

@@ -18,9 +18,10 @@ from subscriptions.services.dates import check_day, pass_over_dates_without_a_pl
 from subscriptions.services.ends import with_one_end
 from subscriptions.services.honoured import check_honoured
 from subscriptions.services.licensed import take_own_term
+from subscriptions.services.moves import FIXED_AMOUNTS, destination, drop_amounts_after_move
 from subscriptions.services.status import refuse_in_flight
 from subscriptions.services.terms import set_term
-from subscriptions.signals import retry_owed, retry_wanted
+from subscriptions.signals import address_changed, retry_owed, retry_wanted
 from subscriptions.work import Work, working
 
 EDITABLE = (
@@ -40,6 +41,7 @@ EDITABLE = (
     "renewal_alert_hours",
     "retry_policy",
 )
+_ADDRESSES = {"shipping_address", "billing_address"}
 _AWAITING_PAYMENT = (Status.RETRY, Status.FAILED, Status.PAYMENT_PENDING, Status.WITHHELD)
 
 
@@ -66,6 +68,7 @@ def want_retry(work: Work, subscription: Subscription) -> None:
 
 
 def edit_locked(work: Work, subscription: Subscription, values: dict[str, Any]) -> set[str]:
+    before = destination(subscription) if values.keys() & _ADDRESSES else {}
     changes = apply_changes(subscription, with_one_end(work, subscription, values))
     if not changes:
         return set()
@@ -85,10 +88,16 @@ def edit_locked(work: Work, subscription: Subscription, values: dict[str, Any]) 
         pass_over_dates_without_a_place(work, subscription)
     if "interval" in changes:
         _anchor_at_next_date(work, subscription)
-    if changes.keys() & {"shipping_address", "billing_address", "shipping_method"} and subscription.is_manual:
+    if is_readdressed := changes.keys() & _ADDRESSES:
+        changes |= drop_amounts_after_move(subscription, before, keep=values)
+    if (is_readdressed or "shipping_method" in changes) and subscription.is_manual:
         thaw(subscription)
+        for name in values.keys() & FIXED_AMOUNTS:
+            setattr(subscription, name, values[name])
     work.save(subscription)
     work.news.event("subscription.updated", subscription.about, describe(subscription, changes), {"changes": changes})
+    if is_readdressed:
+        address_changed.send(Subscription, subscription=subscription, work=work)
     return set(changes)
 
 
