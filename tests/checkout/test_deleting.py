@@ -1,8 +1,11 @@
+import uuid
+
 import pytest
 from django.contrib.auth.models import Group
 
 from notifications.common.errors import Refused
-from ordering.models import Finding, Order
+from ordering.bulk.running import run_jobs
+from ordering.models import BulkJob, BulkRow, Finding, Order
 from ordering.services.deletion import delete_subscription
 from ordering.services.manual import create_manual_subscription
 from ordering.services.sources import trigger_subscriptions
@@ -82,3 +85,13 @@ def test_a_page_opened_before_a_sweep_is_refused_with_the_reason():
     sweep()
     assert "Cancel it instead" in page.send().text
     assert "Delete" not in staff.open(fresh(subscription)).buttons
+
+
+def test_a_bulk_job_that_was_queued_for_it_still_ends():
+    gone, other = make_subscription(), make_subscription()
+    job = BulkJob.objects.create(once=uuid.uuid4(), kind="pause", actor="test", created_at=DUE, total=2)
+    BulkRow.objects.bulk_create(BulkRow(job=job, subscription=each) for each in (gone, other))
+    delete_subscription(gone, **BY)
+    run_jobs(lambda: DUE)
+    assert (fresh(job).done, fresh(job).refused, fresh(job).finished_at) == (1, 1, DUE)
+    assert Staff.with_every_permission().open(job).status == 200
