@@ -89,7 +89,7 @@ def test_a_page_opened_before_a_sweep_is_refused_with_the_reason():
 
 def test_a_bulk_job_that_was_queued_for_it_still_ends():
     gone, other = make_subscription(), make_subscription()
-    job = BulkJob.objects.create(once=uuid.uuid4(), kind="pause", actor="test", created_at=DUE, total=2)
+    job = BulkJob.objects.create(once=uuid.uuid4(), kind="cancel", actor="test", created_at=DUE, total=2)
     BulkRow.objects.bulk_create(BulkRow(job=job, subscription=each) for each in (gone, other))
     delete_subscription(gone, **BY)
     run_jobs(lambda: DUE)

@@ -25,6 +25,7 @@ from tests.bad_days.helpers import only_in
 from tests.engine.helpers import BY, later, next_date, use_scripted_gateway
 from tests.factories import DUE, at, configure, fresh, make_licence, make_product, make_subscription, sweep
 from tests.guards.helpers import THROTTLED, TIMED_OUT, UNREACHABLE, WRONG_KEY, forgotten_payment, statuses
+from tests.payments.helpers import on
 
 pytestmark = pytest.mark.django_db
 NOT_FOUND = ChargeAnswer(outcome=Outcome.NOT_FOUND)
@@ -144,9 +145,11 @@ def test_an_adopted_hold_that_is_released_asks_for_no_retry_by_hand(in_store):
     assert (statuses(), Order.objects.get().retry_at, fresh(in_store).retry_at) == (["deferred"], None, None)
 
 
-def test_confirming_a_store_that_is_not_on_hold_stops_no_bulk_job():
+@on("external")
+def test_confirming_a_store_that_is_not_on_hold_stops_no_bulk_job(fake):
     job = BulkJob.objects.create(once=uuid.uuid4(), kind="cancel", actor="test", created_at=DUE, total=1)
-    confirm_restore(now=DUE, **BY)
+    Gap.objects.create(role="gateway", name="external", started_at=DUE)
+    assert confirm_restore(now=DUE, **BY).unanswered == []
     assert fresh(job).finished_at is None
 
 
