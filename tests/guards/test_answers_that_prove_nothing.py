@@ -148,7 +148,7 @@ def test_an_adopted_hold_that_is_released_asks_for_no_retry_by_hand(in_store):
 @on("external")
 def test_confirming_a_store_that_is_not_on_hold_stops_no_bulk_job(fake):
     job = BulkJob.objects.create(once=uuid.uuid4(), kind="cancel", actor="test", created_at=DUE, total=1)
-    Gap.objects.create(role="gateway", name="external", started_at=DUE)
+    Gap.objects.create(role="gateway", name="external", started_at=DUE, asked_at=DUE, outcome="failed")
     assert confirm_restore(now=DUE, **BY).unanswered == []
     assert fresh(job).finished_at is None
 
