@@ -102,8 +102,8 @@ def test_a_new_price_reaches_only_that_product_in_that_currency(merchant):
     assert (b"more decimals" in too_fine.content, too_fine.context["count"]) == (True, None)
     confirm(merchant, url, merchant.post(url, {**form, "once": uuid.uuid4()}), **form)
     run()
-    assert [row.items.get().unit_price for row in rows] == [Decimal("32.50"), 30, 30, 30]
-    assert "renews at the catalogue" in BulkRow.objects.get(outcome="refused").refusal
+    assert [row.items.get().unit_price for row in rows] == [Decimal("32.50"), 30, 30, Decimal("32.50")]
+    assert [row.items.get().has_own_price for row in rows] == [False, False, False, True]
 
 
 @pytest.mark.parametrize(("keep", "prices"), [({"keep_price": "on"}, [25, 25]), ({}, [40, 25])])
