@@ -1,7 +1,8 @@
+from django.apps.registry import Apps
 from django.db import migrations, models
 
 
-def mark_addresses_that_staff_gave(apps, schema_editor):
+def mark_addresses_that_staff_gave(apps: Apps, schema_editor: object) -> None:
     """Only the log knows which they are."""
     waiting = apps.get_model("ordering", "Order").objects.filter(
         status__in=("draft", "pending"), follows_subscription=False, subscription__isnull=False
