@@ -11,7 +11,7 @@ from subscriptions.planning import is_over, run_after_pause, upcoming_runs
 from subscriptions.rulebook import Rulebook
 from subscriptions.services import terms
 from subscriptions.services.dates import check_day, reschedule
-from subscriptions.services.status import give_up_installment, give_up_retries, move, refuse_licence
+from subscriptions.services.status import give_up_everything_owed, give_up_retries, move, refuse_licence
 from subscriptions.work import Work, working
 
 LONGEST_REASON = 1000
@@ -39,7 +39,7 @@ def cancel_locked(
     never_started = subscription.status == Status.DRAFT
     # A licence keeps its renewal order, which can still be paid by its link.
     if not subscription.is_licence:
-        give_up_installment(work, subscription)
+        give_up_everything_owed(work, subscription)
     move(work, subscription, Status.CANCELLED, reason)
     subscription.cancel_cause = cause
     work.news.withdraw_emails(subscription.about, STALE_ONCE_STOPPED)

@@ -1,9 +1,12 @@
 """The moves between statuses, and what every one of them records."""
 
+from collections.abc import Collection
+
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_noop
 
 from notifications.common.errors import Refused
+from notifications.common.related import grouped
 from subscriptions.models import Installment, Status, Subscription
 from subscriptions.signals import installment_given_up
 from subscriptions.work import Work
@@ -66,6 +69,21 @@ def give_up_installment(work: Work, subscription: Subscription, status: str = In
     if installment and installment.is_owed:
         mark_installment(work, subscription, installment, status)
         installment_given_up.send(Installment, installment=installment, subscription=subscription, work=work)
+
+
+def give_up_everything_owed(work: Work, subscription: Subscription) -> None:
+    """With the earlier drafts and failures that were left for staff, which could never be placed now."""
+    give_up_installment(work, subscription)
+    for installment in work.rows_of(subscription, _left_for_staff):
+        if installment.pk != subscription.installment_id and installment.is_owed:
+            mark_installment(work, subscription, installment, Installment.Status.DROPPED)
+            installment_given_up.send(Installment, installment=installment, subscription=subscription, work=work)
+
+
+def _left_for_staff(subscription_ids: Collection[int]) -> dict[int, list[Installment]]:
+    left = (Installment.Status.DRAFTED, Installment.Status.FAILED)
+    rows = Installment.objects.filter(subscription__in=subscription_ids, status__in=left, order__in_flight=False)
+    return grouped(rows, "subscription_id")
 
 
 def give_up_retries(work: Work, subscription: Subscription) -> None:
