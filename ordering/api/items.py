@@ -1,9 +1,10 @@
 import django_filters
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from notifications.common.errors import Refused
 from ordering.api.core.fields import Money, Named, Options, Output, id_of
 from ordering.api.core.lists import ById
 from ordering.api.core.views import Resource
@@ -16,12 +17,19 @@ class _ItemChoices(ItemInput):
     sku = Named(Product, "sku", source="product", required=False)  # type: ignore[assignment]
 
 
+_BY_CUSTOMER = "The customer asked for it: if the goods come to less, recurring discounts shrink in proportion."
+
+
 class ItemChangeInput(_ItemChoices):
     """Another product brings its catalogue price, unless `unit_price` is given too."""
 
     has_own_price = serializers.BooleanField(
         required=False, help_text="A new `unit_price` gives a licence its own. False goes back to the catalogue's."
     )
+
+
+class ItemEditInput(ItemChangeInput):
+    by_customer = serializers.BooleanField(required=False, help_text=_BY_CUSTOMER)
 
 
 class NewItemInput(_ItemChoices):
@@ -57,13 +65,15 @@ class SubscriptionItems(Resource):
     def create(self, request: Request) -> Response:
         return self.answer(add_item(**self.read(NewItemInput), **self.by), 201)
 
-    @extend_schema(request=ItemChangeInput)
+    @extend_schema(request=ItemEditInput)
     def partial_update(self, request: Request, id: str) -> Response:
-        """Without `unit_price` it counts as the customer's change: if the goods come to less, discounts shrink too."""
-        item, values = self.get_object(), self.read(ItemChangeInput)
-        return self.answer(edit_item(item, **values, by_customer=values.get("unit_price") is None, **self.by))
+        return self.answer(edit_item(self.get_object(), **self.read(ItemEditInput), **self.by))
 
+    @extend_schema(parameters=[OpenApiParameter("by_customer", bool, description=_BY_CUSTOMER)])
     def destroy(self, request: Request, id: str) -> Response:
-        """A subscription keeps at least one product. Discounts shrink in proportion to the goods."""
-        remove_item(self.get_object(), by_customer=True, **self.by)
+        """A subscription keeps at least one product."""
+        by_customer = request.query_params.get("by_customer", "false").lower()
+        if by_customer not in ("true", "false"):
+            raise Refused("It must be true or false.", field="by_customer")
+        remove_item(self.get_object(), by_customer=by_customer == "true", **self.by)
         return Response(status=204)

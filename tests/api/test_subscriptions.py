@@ -83,6 +83,16 @@ def test_items_are_added_changed_and_removed(api, tea):
     assert api.post(path_of(subscription, "order-now"))["order"]["total"] == "28.00"
 
 
+def test_a_discount_shrinks_with_the_goods_where_the_customer_asked(api, tea):
+    subscription = make_subscription(quantity=2)
+    (first,) = api.ids(f"subscription-items/?subscription={subscription.public_id}")
+    api.post("subscription-items/", {"subscription": subscription.public_id, "sku": "TEA"})
+    api.post("subscription-items/", {"subscription": subscription.public_id, "name": "Loyalty", "unit_price": "-7"})
+    api.patch(f"subscription-items/{first}/", {"quantity": 1, "by_customer": True})
+    api.call("DELETE", f"subscription-items/{first}/?by_customer=true")
+    assert api.post(path_of(subscription, "order-now"))["order"]["total"] == "9.00"
+
+
 def test_the_three_ways_to_make_one_by_hand(api, tea):
     order = api.post("orders/", checkout(lines=[{"sku": "TEA", "quantity": 2}], shipping="3"))
     frozen = api.post("subscriptions/", {"source_order": order["id"], "interval": "weekly"})
