@@ -12,8 +12,9 @@ from ordering.models import Order, OrderLine
 from ordering.stores.base import Quote
 from ordering.stores.builtin import BuiltInStore
 from payments import money
+from payments.outcomes import Cause, Outcome
 from subscriptions.models import Installment, Subscription, SubscriptionItem
-from subscriptions.renewing import attach_renewals, next_renewal
+from subscriptions.renewing import attach_renewals, licensed_item, next_renewal
 from subscriptions.rules import pricing
 from subscriptions.services.catalogue import PriceList
 from subscriptions.services.licensed import note_what_is_ordered
@@ -59,6 +60,20 @@ def estimate_orders(subscriptions: Sequence[Subscription], items: dict[int, list
     built = [(order, _copy_from(s, items[s.pk], order, prices)) for s, order in zip(subscriptions, orders, strict=True)]
     price_orders(built)
     return built
+
+
+def unpriced_renewals(work: Work, orders: Sequence[Order]) -> dict[int, Quote]:
+    """By order, the refusal of each of these new renewal orders that the catalogue has no price for."""
+    licences = [(order, order.subscription) for order in orders if order.subscription]
+    items = [licensed_item(work.items_of(licence)) for _, licence in licences]
+    prices, refusals = _renewal_prices(items), {}
+    for (order, licence), item in zip(licences, items, strict=True):
+        renewal = next_renewal(licence, item)
+        if prices.lacks_price(item, renewal, order.currency, held=licence.interval):
+            term = renewal.interval.cadence
+            message = f"The product {renewal.product.sku} has no price in {order.currency} for {term}."
+            refusals[order.pk] = Quote(outcome=Outcome.FAILED, cause=Cause.PRODUCT_ERROR, message=message)
+    return refusals
 
 
 def price_orders(built: Sequence[Built], store: BuiltInStore | None = None) -> None:

@@ -6,7 +6,7 @@ from decimal import Decimal
 from string import digits
 
 from notifications.common.rows import unsaved
-from ordering.engine.building import Built, price_orders
+from ordering.engine.building import Built, price_orders, unpriced_renewals
 from ordering.engine.holdups import holdups
 from ordering.engine.jobs import Job
 from ordering.engine.references import Reference
@@ -40,6 +40,7 @@ def start_jobs(work: Work, jobs: Sequence[Job]) -> None:
     store, stages = BuiltInStore(line for job in jobs for line in job.lines), Stages(work)
     name_attempts(jobs)
     waits = holdups(jobs)
+    unpriced = unpriced_renewals(work, [job.order for job in jobs if job.only_makes_the_order])
     for job in jobs:
         order = job.order
         if job.attempt.trigger != Trigger.PAY_LINK:
@@ -57,7 +58,7 @@ def start_jobs(work: Work, jobs: Sequence[Job]) -> None:
                 price_orders([(order, job.lines)], store)
             stages.hold_up(job, wait)
             continue
-        quote = store.refusal(order, job.lines)
+        quote = store.refusal(order, job.lines) or unpriced.get(order.pk)
         if quote is None and not order.market.has_outside_store:
             quote = store.quote(order, job.lines)
         if quote is None:

@@ -60,6 +60,11 @@ def _settle_term(work: Work, licence: Subscription, product: Product) -> bool:
     if arrived_at is None or (chosen_at and chosen_at > arrived_at):
         licence.has_own_term = bool(chosen_at or origin is None)
         return False
+    tiers = set(product.prices.filter(currency=licence.market.currency).values_list("interval", flat=True))
+    if licence.interval_id in tiers or not (swapped_at or None in tiers):
+        # It paid the tier for its own interval, or else its old price, and so got the term that it paid for.
+        licence.has_own_term = True
+        return False
     before, licence.interval = licence.interval, product.licence_term
     last = paid.filter(paid_at__gte=arrived_at).order_by("paid_at").last()
     return bool(last and licence.interval.cadence.days > before.cadence.days and _extend(work, licence, last, before))

@@ -36,6 +36,12 @@ class PriceList:
         listed = None if item.has_own_price else self.get(renewal.product.pk, currency, renewal.interval.pk)
         return Decimal(item.unit_price) if listed is None else listed
 
+    def lacks_price(self, item: SubscriptionItem, renewal: Renewal, currency: str, *, held: Interval) -> bool:
+        """What it cost before is no price for another product, or for another term than the one that is `held`."""
+        if item.has_own_price or (renewal.product.pk, renewal.interval.pk) == (item.product_id, held.pk):
+            return False
+        return self.get(renewal.product.pk, currency, renewal.interval.pk) is None
+
 
 def price_of(product: Product, currency: str, interval: Interval | None = None) -> Decimal:
     amount = PriceList([product.pk]).get(product.pk, currency, interval.pk if interval else None)
