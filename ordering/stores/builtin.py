@@ -112,9 +112,6 @@ class BuiltInStore:
         ships = any(product.requires_shipping for product in self.units(lines))
         return not ships or self._method_for(order, lines) is not None
 
-    def figures(self, order: Order, lines: Sequence[OrderLine]) -> pricing.Figures:
-        return self._figures(order, lines, self._method_for(order, lines))
-
     def take_stock(self, work: Work, order: Order, lines: Sequence[OrderLine]) -> dict[Product, int]:
         """One location ships it all if any can; otherwise each gives what it has. Returns what was short."""
         units = {product: wanted for product, wanted in self.units(lines).items() if product.tracks_stock}

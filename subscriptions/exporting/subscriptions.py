@@ -72,6 +72,8 @@ def _renew_as_the_catalogue_says(licences: list[tuple[Subscription, Subscription
     coming = [(subscription, item, next_renewal(subscription, item)) for subscription, item in licences if item.product]
     prices = PriceList(renewal.product.pk for *_, renewal in coming)
     for subscription, item, renewal in coming:
+        if prices.lacks_price(item, renewal, subscription.market.currency, held=subscription.interval):
+            continue  # Its row says what it holds, or an import would sell the new term at the old price.
         item.unit_price = prices.for_renewal(item, renewal, subscription.market.currency)
         item.name = item.name if renewal.product == item.product else ""
         item.product, subscription.interval = renewal

@@ -1,9 +1,11 @@
+import csv
 from decimal import Decimal
 
 import pytest
 
 from ordering.models import Attempt
 from ordering.services.earlier_licences import update_earlier_licences
+from subscriptions.exporting.subscriptions import subscriptions_csv
 from subscriptions.models import Installment, Product, Subscription
 from subscriptions.services.items import edit_item
 from tests.engine.helpers import BY, captured
@@ -59,3 +61,9 @@ def test_an_upgrade_gives_no_year_for_a_months_price(paid):
     update_earlier_licences(now=at("2027-02-20"))
     sweep_until("2027-03-20")
     assert (captured(), state(licence)) == (["1", "1"], (year, "1 month", "2027-04-15"))
+
+
+def test_an_export_does_not_give_the_old_price_to_the_renewal_product():
+    licence = monthly(renewal_product=product(None, "1 year"))
+    (row,) = csv.DictReader("".join(subscriptions_csv(Subscription.objects.all())).splitlines())
+    assert (row["sku"], row["unit_price"]) == (licence.items.get().product.sku, "1.00")
