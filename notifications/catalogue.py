@@ -21,6 +21,8 @@ EVENT_TYPES = {
     "subscription.paused": "It was paused.",
     "subscription.payment_pending": "A licence's renewal order awaits payment.",
     "subscription.withheld": "A licence's last payment attempt failed.",
+    "subscription.cancel_scheduled": "A cancel was accepted, and waits for paid deliveries or a minimum of orders.",
+    "subscription.cancel_withdrawn": "That cancel was withdrawn.",
     "subscription.cancelled": "It was cancelled.",
     "subscription.expired": "It reached its end, or its unpaid renewal order lapsed.",
     "order.created": "An order was made.",

@@ -1,16 +1,18 @@
 """When a subscription next needs a sweep, and what it will be charged for after that. Nothing here writes."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import islice, repeat, takewhile
+from itertools import chain, islice, repeat, takewhile
 
 from django.db.models import Q
 
 from subscriptions.models import Interval, Status, Subscription, SubscriptionItem
 from subscriptions.renewing import licensed_item, renewals
 from subscriptions.rulebook import Rulebook
+from subscriptions.rules import billing_days
 from subscriptions.rules.renewals import Term
-from subscriptions.rules.schedule import Calendar
+from subscriptions.rules.schedule import Calendar, Schedule
 
 _DAY = timedelta(days=1)
 LONGEST_ALERT = timedelta(hours=720)
@@ -49,6 +51,11 @@ def has_no_place_left(subscription: Subscription) -> bool:
 
 
 def has_reached_its_end(subscription: Subscription, at: datetime, calendar: Calendar) -> bool:
+    """Deliveries that are paid for outlive the end."""
+    return not subscription.prepaid_left and _is_after_the_end(subscription, at, calendar)
+
+
+def _is_after_the_end(subscription: Subscription, at: datetime, calendar: Calendar) -> bool:
     if subscription.ends_at:
         return at >= subscription.ends_at
     return bool(subscription.ends_on and calendar.day_of(at) > subscription.ends_on)
@@ -60,11 +67,12 @@ def end_of(subscription: Subscription, calendar: Calendar) -> datetime | None:
 
 
 def has_had_every_run(subscription: Subscription) -> bool:
-    return subscription.max_runs is not None and subscription.runs_count >= subscription.max_runs
+    is_made_up = subscription.max_runs is not None and subscription.runs_count >= subscription.max_runs
+    return is_made_up and not subscription.prepaid_left
 
 
 def expires_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
-    if subscription.has_ended:
+    if subscription.has_ended or subscription.prepaid_left:
         return None
     if subscription.expires_on and is_last_term(subscription, term_of(subscription)):
         return calendar.start_of(subscription.expires_on + _DAY)
@@ -161,13 +169,16 @@ def _delivery_runs(subscription: Subscription, rules: Rulebook, now: datetime) -
     schedule, due = subscription.schedule(rules.calendar), subscription.next_run_at
     if due is None:
         return
-    if subscription.status in (Status.ACTIVE, Status.RETRY):
-        first = subscription.retry_at or due
-        yield first
-        yield from schedule.runs_from(schedule.after(max(first, due, now)))
-    elif resumed := run_after_pause(subscription, rules, now=now):
-        yield resumed
-        yield from schedule.runs_from(schedule.after(max(resumed, now)))
+    is_running = subscription.status in (Status.ACTIVE, Status.RETRY)
+    first = subscription.retry_at or due if is_running else run_after_pause(subscription, rules, now=now)
+    if first is None:
+        return
+    yield first
+    following = schedule.after(max(first, due, now))
+    if joins_its_billing_day(subscription):
+        anchor, following = restarted_at(subscription, rules.calendar, max(first, now))
+        schedule = replace(schedule, anchor_at=anchor)
+    yield from schedule.runs_from(following)
 
 
 def _licence_debits(
@@ -186,8 +197,39 @@ def _licence_debits(
         term, debit = term.renewed(interval.cadence, paid_on=calendar.day_of(debit)), None
 
 
+def deliveries_to_pay_for(subscription: Subscription, calendar: Calendar) -> int:
+    """In its next order: none while paid ones are left, and else a round, or as much of one as it has left to run."""
+    if subscription.prepaid_left:
+        return 0
+    size = subscription.terms.prepaid_deliveries if subscription.terms else None
+    if not size or subscription.next_run_at is None:
+        return size or 1
+    runs = subscription.schedule(calendar).runs_from(subscription.next_run_at)
+    return max(1, sum(1 for _ in islice(_within_end(subscription, runs, calendar), size)))
+
+
+def restarted_at(subscription: Subscription, calendar: Calendar, at: datetime) -> tuple[datetime, datetime]:
+    """The anchor and the next run, for a schedule that starts from an order placed then."""
+    terms, cadence = subscription.terms, subscription.interval.cadence
+    if not (terms and terms.billing_day and terms.billing_day <= billing_days.last_billing_day(cadence)):
+        anchor = at.replace(microsecond=0)
+        return anchor, Schedule(cadence, calendar, anchor).after(at)
+    day = terms.billing_day
+    first = billing_days.first_order_day(
+        calendar.day_of(at), cadence, billing_day=day, cutoff_days=terms.cutoff_days or 0
+    )
+    return calendar.due_at(billing_days.anchor_day(first, cadence, billing_day=day)), calendar.due_at(first)
+
+
+def joins_its_billing_day(subscription: Subscription) -> bool:
+    """With no checkout order, as after a trial, its first order stands in for one."""
+    return bool(subscription.runs_count == 0 and subscription.terms and subscription.terms.billing_day)
+
+
 def _within_end(subscription: Subscription, runs: Iterator[datetime], calendar: Calendar) -> Iterator[datetime]:
-    return _runs_left(subscription, takewhile(lambda run: not is_past_end(subscription, run, calendar), runs))
+    paid = islice(runs, subscription.prepaid_left)
+    unpaid = takewhile(lambda run: not _is_after_the_end(subscription, run, calendar), runs)
+    return _runs_left(subscription, chain(paid, unpaid))
 
 
 def _runs_left(subscription: Subscription, runs: Iterator[datetime]) -> Iterator[datetime]:
@@ -195,6 +237,7 @@ def _runs_left(subscription: Subscription, runs: Iterator[datetime]) -> Iterator
 
 
 def _places_left(subscription: Subscription) -> int | None:
-    if subscription.max_runs is None:
-        return None
-    return max(0, subscription.max_runs - subscription.runs_count - subscription.drafts_count)
+    limits = [] if subscription.max_runs is None else [subscription.max_runs - subscription.runs_count]
+    if subscription.cancel_asked_at:
+        limits.append(subscription.orders_bound_to)
+    return max(subscription.prepaid_left, min(limits) - subscription.drafts_count) if limits else None

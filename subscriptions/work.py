@@ -34,6 +34,7 @@ class Work:
         self.rules = Rulebook()
         self.news = News(now=now, actor=actor)
         self._unwritten: dict[type[Model], dict[int, Model]] = defaultdict(dict)
+        self._deleted: dict[type[Model], list[int]] = defaultdict(list)
         self._items: dict[int, list[SubscriptionItem]] = {}
         self._loaded: dict[object, dict[int, list[Any]]] = defaultdict(dict)
         self._locked_ids: list[int] = []
@@ -57,7 +58,7 @@ class Work:
     def lock_all(self, subscriptions: QuerySet[Subscription], *, skip_locked: bool = False) -> list[Subscription]:
         rows = fetch(subscriptions.select_for_update(no_key=True, of=["self"], skip_locked=skip_locked))
         # Not joined: a row that was waited for would come with what it pointed at before the wait.
-        attach(rows, "customer", "market", "interval", "renewal_interval", "installment")
+        attach(rows, "customer", "market", "interval", "renewal_interval", "installment", "terms")
         self._locked_ids += [row.pk for row in rows]
         self._manual_ids.update(row.pk for row in rows if row.is_manual)
         return rows
@@ -93,7 +94,14 @@ class Work:
         for row in rows:
             self.save(row)
 
+    def delete_all(self, rows: Iterable[Model]) -> None:
+        for row in rows:
+            self._deleted[type(row)].append(row.pk)
+
     def flush(self) -> None:
+        while self._deleted:
+            model, pks = self._deleted.popitem()
+            model._default_manager.filter(pk__in=pks).delete()
         batches = [list(rows.values()) for rows in self._unwritten.values()]
         self._unwritten.clear()
         for rows in batches:

@@ -121,7 +121,7 @@ def _products_on_offer(subscription: Subscription) -> list[tuple[Product, Decima
         products = products.filter(requires_shipping=False)
     prices = PriceList(product.pk for product in products)
     priced = ((p, prices.get(p.pk, subscription.market.currency, subscription.interval_id)) for p in products)
-    return [(product, price) for product, price in priced if price is not None]
+    return [(product, subscription.on_its_plan(price)) for product, price in priced if price is not None]
 
 
 class AddressForm(ChecksAddress, Form):

@@ -24,6 +24,7 @@ from ordering.stores.builtin import BuiltInStore
 from payments import money
 from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.models import ErrorClass, Interval, Status, Subscription, SubscriptionItem
+from subscriptions.models.subscriptions import Item
 from subscriptions.planning import upcoming_runs
 from subscriptions.services.card_warnings import card_warning
 from subscriptions.services.dates import can_undo_skip
@@ -77,9 +78,11 @@ class Summary:
         return _BADGES[self.subscription.status]
 
     @property
-    def priced_items(self) -> list[tuple[SubscriptionItem, OrderLine]]:
+    def priced_items(self) -> list[tuple[SubscriptionItem, Item]]:
         """A licence renews as its renewal product, at that one's price."""
-        return list(zip(self.items, self.estimated_lines, strict=True))
+        if self.subscription.is_licence:
+            return list(zip(self.items, self.estimated_lines, strict=True))
+        return [(item, item) for item in self.items]
 
     @property
     def amount(self) -> str:

@@ -7,6 +7,7 @@ from notifications.common.bulk import assign_ids
 from notifications.common.related import attach
 from notifications.common.rows import unsaved
 from ordering.engine.addressing import readdress
+from ordering.engine.extras import Contents, add_extras, contents_of
 from ordering.engine.jobs import lines_of
 from ordering.models import Order, OrderLine
 from ordering.stores.base import Quote
@@ -33,14 +34,17 @@ def build_orders(work: Work, owed: Sequence[tuple[Subscription, Installment]]) -
     if rebuilt := [order for order in existing.values() if _is_rebuilt(order)]:
         OrderLine.objects.filter(order__in=rebuilt).delete()
     prices = _renewal_prices([item for s in subscriptions if s.is_licence for item in work.items_of(s)])
+    items = {subscription.pk: work.items_of(subscription) for subscription in subscriptions}
     built = []
-    for subscription, installment in owed:
+    for (subscription, installment), contents in zip(
+        owed, contents_of(subscriptions, items, work.calendar), strict=True
+    ):
         order = existing.get(installment.pk) or unsaved(Order, created_at=work.now, follows_subscription=True)
         order.installment = installment
         if _is_rebuilt(order):
             if subscription.is_licence:
                 note_what_is_ordered(work, subscription, installment)
-            lines = _copy_from(subscription, work.items_of(subscription), order, prices)
+            lines = _copy_from(subscription, contents, order, prices)
             work.save_all(lines)
         else:
             lines = kept_lines[order.pk]
@@ -54,10 +58,22 @@ def build_orders(work: Work, owed: Sequence[tuple[Subscription, Installment]]) -
 
 def estimate_orders(subscriptions: Sequence[Subscription], items: dict[int, list[SubscriptionItem]]) -> list[Built]:
     """The next order of each, unsaved. An outside store adds its own shipping and tax when the order is placed."""
-    attach(subscriptions, "customer", "market", "renewal_interval", "shipping_address", "billing_address")
+    attach(
+        subscriptions,
+        "customer",
+        "market",
+        "interval",
+        "renewal_interval",
+        "terms",
+        "shipping_address",
+        "billing_address",
+    )
     prices = _renewal_prices([item for s in subscriptions if s.is_licence for item in items[s.pk]])
-    orders = [Order() for _ in subscriptions]
-    built = [(order, _copy_from(s, items[s.pk], order, prices)) for s, order in zip(subscriptions, orders, strict=True)]
+    orders, contents = [Order() for _ in subscriptions], contents_of(subscriptions, items)
+    built = [
+        (order, _copy_from(s, each, order, prices))
+        for order, s, each in zip(orders, subscriptions, contents, strict=True)
+    ]
     price_orders(built)
     return built
 
@@ -112,9 +128,7 @@ def _renewal_prices(items: Sequence[SubscriptionItem]) -> PriceList:
     return PriceList(item.product.renewal_product_id or item.product.pk for item in items if item.product)
 
 
-def _copy_from(
-    subscription: Subscription, items: Sequence[SubscriptionItem], order: Order, prices: PriceList
-) -> list[OrderLine]:
+def _copy_from(subscription: Subscription, contents: Contents, order: Order, prices: PriceList) -> list[OrderLine]:
     order.subscription, order.customer, order.market = subscription, subscription.customer, subscription.market
     order.kind = Order.Kind.RENEWAL if subscription.is_licence else Order.Kind.RECURRING
     order.status = Order.Status.DRAFT if subscription.is_licence else Order.Status.PENDING
@@ -125,7 +139,8 @@ def _copy_from(
     order.has_own_shipping_address = order.has_own_billing_address = order.needs_new_total = False
     order.shipping_method = subscription.shipping_method
     order.fixed_shipping, order.fixed_tax = subscription.fixed_shipping, subscription.fixed_tax
-    lines = [_line(order, subscription, item, prices) for item in items]
+    lines = [_line(order, subscription, item, prices) for item in contents.items]
+    add_extras(order, lines, contents)
     order.subtotal = subtotal_of(order, lines)
     return lines
 

@@ -8,27 +8,34 @@ from ordering.engine import transfers
 from ordering.engine.jobs import Job
 from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.models import CancelCause, Installment, Status, Subscription
-from subscriptions.planning import has_had_every_run, is_past_end
+from subscriptions.planning import has_had_every_run, is_past_end, restarted_at
 from subscriptions.rules.retries import Decision, Ending, mails_customer
 from subscriptions.services.dates import reschedule
-from subscriptions.services.lifecycle import cancel_locked
+from subscriptions.services.lifecycle import cancel_if_no_longer_bound, cancel_locked
 from subscriptions.services.status import expire, move
 from subscriptions.work import Work
 
 
 def after_order(
-    work: Work, job: Job, subscription: Subscription, installment: Installment, *, held_the_schedule: bool
+    work: Work,
+    job: Job,
+    subscription: Subscription,
+    installment: Installment,
+    *,
+    held_the_schedule: bool,
+    restarts: bool = False,
 ) -> None:
     if subscription.installment is installment:
         due = subscription.next_run_at
         subscription.retry_at = None
-        if subscription.status == Status.FAILED:
-            subscription.anchor_at = work.now.replace(microsecond=0)
-            reschedule(work, subscription, subscription.schedule(work.calendar).after(work.now))
+        if subscription.status == Status.FAILED or restarts:
+            subscription.anchor_at, following = restarted_at(subscription, work.calendar, work.now)
+            reschedule(work, subscription, following)
         elif due and (held_the_schedule or subscription.schedule(work.calendar).period_of(due) == installment.period):
             move_on(work, subscription, ordered_at=job.attempt.started_at)
         if subscription.status in (Status.RETRY, Status.FAILED):
             move(work, subscription, Status.ACTIVE, f"Order {job.order} went through.")
+    cancel_if_no_longer_bound(work, subscription)
     if has_had_every_run(subscription) and not subscription.has_ended:
         expire(work, subscription, f"All {subscription.max_runs} orders have been placed.")
     paused_over = transfers.follow_up(work, job, subscription)

@@ -3,10 +3,12 @@
 from ordering import mail
 from ordering.engine import deliveries, licences
 from ordering.engine.closing import close_order, owe_keys, stop_putting_off
+from ordering.engine.extras import use_up
 from ordering.engine.jobs import Job
 from ordering.models import Attempt, Order, Trigger
 from payments.outcomes import PAYMENT_CAUSES, Cause
 from subscriptions.models import Installment, Status, Subscription
+from subscriptions.planning import joins_its_billing_day
 from subscriptions.services.editing import edit_locked
 from subscriptions.services.status import clear_last_error, mark_installment
 from subscriptions.work import Work
@@ -33,6 +35,7 @@ def succeed(work: Work, job: Job) -> None:
     if subscription is None or installment is None:
         mail.order_placed(work, job)
         return
+    restarts = joins_its_billing_day(subscription)
     subscription.runs_count += 1
     subscription.last_run_at = work.now
     clear_last_error(subscription)
@@ -42,7 +45,10 @@ def succeed(work: Work, job: Job) -> None:
     if subscription.is_licence:
         licences.after_payment(work, job, subscription, installment)
     else:
-        deliveries.after_order(work, job, subscription, installment, held_the_schedule=held_the_schedule)
+        use_up(work, job, subscription)
+        deliveries.after_order(
+            work, job, subscription, installment, held_the_schedule=held_the_schedule, restarts=restarts
+        )
 
 
 def end_without_order(work: Work, job: Job) -> None:

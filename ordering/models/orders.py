@@ -1,13 +1,16 @@
+from decimal import Decimal
+
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from notifications.common.ids import public_id_field
 from notifications.news import About
 from payments import money
 from payments.models import Charge, PaymentMethod
-from subscriptions.models import Customer, Installment, Interval, Market, Subscription
+from subscriptions.models import Customer, DiscountCode, Installment, Interval, Market, SoldTerms, Subscription
 from subscriptions.models.subscriptions import Item
 
 NUMBER_PREFIX = "SO-"
@@ -73,6 +76,9 @@ class Order(models.Model):
     charge = models.ForeignKey(
         Charge, models.PROTECT, null=True, blank=True, related_name="paid_orders", db_index=False
     )
+    code = models.ForeignKey(
+        DiscountCode, models.PROTECT, null=True, blank=True, related_name="checkouts", db_index=False
+    )
     remote_id = models.CharField("store's id", max_length=255, blank=True)
     remote_number = models.CharField("store's number", max_length=255, blank=True)
 
@@ -92,6 +98,7 @@ class Order(models.Model):
             models.Index(fields=["placed_at"], name="orders_by_placing", condition=Q(placed_at__isnull=False)),
             models.Index(fields=["remote_id"], name="orders_by_remote_id", condition=~Q(remote_id="")),
             models.Index(fields=["retry_at"], name="orders_to_retry", condition=Q(retry_at__isnull=False)),
+            models.Index(fields=["code"], name="orders_by_code", condition=Q(code__isnull=False)),
             # For the admin's search and filters, which must be quick also when they find nothing.
             models.Index(fields=["remote_number"], name="orders_by_remote_number", condition=~Q(remote_number="")),
             models.Index(fields=["kind", "id"], name="orders_not_recurring", condition=~Q(kind="recurring")),
@@ -148,8 +155,50 @@ class OrderLine(Item):
     parts = models.JSONField(default=list, blank=True, help_text="What one of a bundle held, when it was ordered.")
     is_gift_card = models.BooleanField("gift card", default=False, help_text="An adjustment that is never copied.")
 
+    terms = models.ForeignKey(
+        SoldTerms, models.PROTECT, null=True, blank=True, related_name="+", db_index=False, help_text="At checkout."
+    )
+    deliveries = models.PositiveSmallIntegerField(
+        default=1, db_default=1, help_text="How many its price is for. None for a trial, or if they were paid before."
+    )
+    price_each = money.amount_field(null=True, blank=True, help_text="Of one unit, once, where that is not its price.")
+    extra = models.CharField(
+        max_length=40, blank=True, default="", db_default="", help_text="The id of its discount, code or one-off item."
+    )
+
     class Meta:
         ordering = ("pk",)
+
+    def __str__(self) -> str:
+        plain = super().__str__()
+        if self.deliveries == 1:
+            return plain
+        if self.is_on_trial:
+            return gettext("%(line)s (after the trial)") % {"line": plain}
+        if self.deliveries == 0:
+            return gettext("%(line)s (paid in advance)") % {"line": plain}
+        return gettext("%(line)s (%(count)d deliveries)") % {"line": plain, "count": self.deliveries}
+
+    @property
+    def is_on_trial(self) -> bool:
+        """Nothing is charged or shipped for it yet."""
+        return self.deliveries == 0 and self.terms is not None
+
+    @property
+    def is_discount(self) -> bool:
+        return bool(self.extra) and self.is_adjustment
+
+    @property
+    def usual_price(self) -> Decimal:
+        return Decimal(self.unit_price if self.price_each is None else self.price_each)
+
+    def pay_for(self, deliveries: int) -> None:
+        if deliveries != 1:
+            self.deliveries, self.price_each, self.unit_price = (
+                deliveries,
+                self.unit_price,
+                self.unit_price * deliveries,
+            )
 
 
 class Origin(models.Model):

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -30,6 +30,14 @@ STORE_KEYS: Mapping[str, type] = {
     "out_of_stock_retry_days": int,
     "first_time_only_emails": bool,
     "resumption_enabled": bool,
+}
+_PLAN_KEYS: Mapping[str, type] = {
+    "trial_days": int,
+    "prepaid_deliveries": int,
+    "is_gift": bool,
+    "billing_day": int,
+    "cutoff_days": int,
+    "minimum_orders": int,
 }
 _PLAIN_STEPS = (
     *("cancel", "pause", "resume", "skip", "order_now", "retry_now", "update_card", "pay_by_link"),
@@ -71,6 +79,7 @@ class Script:
     renewal_alert_hours: int | None
     card_expires_on: date | None
     steps: tuple[Step, ...]
+    plan: Mapping[str, Any] = field(default_factory=dict)
 
 
 @contextmanager
@@ -125,14 +134,21 @@ class _Table:
             raise self.refusal(key, f"“{value}” is not one of {', '.join(choices)}.")
         return value
 
-    def price(self, currency: str, default: str | None = None) -> Decimal:
-        text = self.get("price", str, default) or self.need("price", str)
+    def percent(self, key: str) -> Decimal | None:
+        self._known.append(key)
+        value = self._values.get(key)
+        if value is not None and not (type(value) in (int, float) and 0 < value <= 100):
+            raise self.refusal(key, "It must be a number above 0 and at most 100.")
+        return None if value is None else Decimal(str(value))
+
+    def price(self, currency: str, default: str | None = None, key: str = "price") -> Decimal:
+        text = self.get(key, str, default) or self.need(key, str)
         try:
             amount = Decimal(text)
         except InvalidOperation:
-            raise self.refusal("price", f"“{text}” is not an amount such as “30.00”.") from None
+            raise self.refusal(key, f"“{text}” is not an amount such as “30.00”.") from None
         with blamed_on(self.place):
-            money.check_amount(amount, currency, field="price")
+            money.check_amount(amount, currency, field=key)
         return amount
 
     def present(self, keys: Mapping[str, type]) -> dict[str, Any]:
@@ -155,6 +171,7 @@ def _script(top: _Table) -> Script:
     if until <= start:
         raise top.refusal("until", "It must be after “from”.")
     store, policy, subscription = top.table("store"), top.table("policy"), top.table("subscription")
+    plan = top.table("plan")
     top.table("expect")
     preset = Preset(policy.choice("preset", Preset.values, Preset.BY_ERROR_CLASS.value))
     numbers = {"enabled": bool, "max_days": int, "interval_days": int}
@@ -180,10 +197,11 @@ def _script(top: _Table) -> Script:
         currency=currency,
         ends_on=subscription.get("ends", date),
         renewal_alert_hours=subscription.get("renewal_alert_hours", int),
+        plan=plan.present(_PLAN_KEYS) | ({"percent_off": off} if (off := plan.percent("percent_off")) else {}),
         card_expires_on=_card_expiry(subscription),
         steps=tuple(_step(_Table(f"Step {n}", step), currency, start, until) for n, step in enumerate(steps, start=1)),
     )
-    for table in (top, store, policy, subscription):
+    for table in (top, store, policy, subscription, plan):
         table.close()
     return script
 
@@ -201,11 +219,16 @@ def _step(table: _Table, currency: str, start: datetime, until: datetime) -> Ste
     at = table.need("at", datetime)
     if not start <= at <= until:
         raise table.refusal("at", "It must be between “from” and “until”.")
-    do = table.choice("do", ("gateway", "store", "set_price", "configure", *_PLAIN_STEPS))
+    do = table.choice("do", ("gateway", "store", "set_price", "configure", "discount", "add_one_off", *_PLAIN_STEPS))
     arguments: dict[str, Any] = {}
     if do in ("gateway", "store"):
         arguments["answer"] = table.choice("answer", sandbox.ANSWERS if do == "gateway" else STORE_ANSWERS)
-    elif do == "set_price":
+    elif do == "discount":
+        arguments = {"percent": table.percent("percent"), "orders": table.get("orders", int)}
+        arguments["amount"] = table.price(currency, key="amount") if table.get("amount", str) else None
+        if (arguments["percent"] is None) == (arguments["amount"] is None):
+            raise table.refusal("percent", "Give either “percent” or “amount”.")
+    elif do in ("set_price", "add_one_off"):
         arguments["price"] = table.price(currency)
     elif do == "configure":
         arguments = table.present(STORE_KEYS)

@@ -17,15 +17,17 @@ from payments.models import Dispute, PaymentMethod
 from payments.services.disputes import record_dispute_won
 from payments.services.methods import save_method
 from payments.services.refunds import record_chargeback
-from subscriptions.models import Kind, Market, Product, RetryPolicy, Subscription
+from subscriptions.models import Kind, Market, Plan, Product, RetryPolicy, Subscription
 from subscriptions.rulebook import Rulebook
-from subscriptions.services import dates, lifecycle
+from subscriptions.services import dates, extras, lifecycle
 from subscriptions.services.catalogue import interval_for, market_for
 from subscriptions.services.changes import apply_changes, validate
 from subscriptions.services.configuration import configure_store
 from subscriptions.services.editing import edit_subscription
+from subscriptions.services.plans import check_intervals
 
 ACTOR = "rehearsal"
+_SKU = "REHEARSAL"
 _HOME, _ABROAD = "US", "AQ"
 
 
@@ -39,6 +41,8 @@ class Shop:
         with blamed_on("[store]"):
             self.configure(Rulebook().calendar.instant(script.start), retry_policy=policy, **script.store)
         self.started_at = now = Rulebook().calendar.instant(script.start)
+        with blamed_on("[plan]"):
+            self._plan = _plan_for(script) if script.plan else None
         with blamed_on("[subscription]"):
             self._bought = self._check_out(script, now)
             limits: dict[str, Any] = {"ends_on": script.ends_on, "renewal_alert_hours": script.renewal_alert_hours}
@@ -100,7 +104,14 @@ class Shop:
         record_dispute_won(dispute, actor=ACTOR, now=now)
 
     def set_price(self, now: datetime, price: Decimal) -> None:
-        Product.objects.get().prices.update(amount=price)
+        Product.objects.get(sku=_SKU).prices.update(amount=price)
+
+    def discount(self, now: datetime, **values: Any) -> None:
+        extras.give_discount(self._bought, actor=ACTOR, now=now, **values)
+
+    def add_one_off(self, now: datetime, price: Decimal) -> None:
+        product, _ = Product.objects.get_or_create(sku=f"{_SKU}-EXTRA", defaults={"name": "Rehearsal extra"})
+        extras.add_one_off(self._bought, product=product, unit_price=price, actor=ACTOR, now=now)
 
     def configure(self, now: datetime, **values: Any) -> None:
         configure_store(may_change_protected=True, actor=ACTOR, now=now, **values)
@@ -114,7 +125,7 @@ class Shop:
     def _check_out(self, script: Script, now: datetime) -> Subscription:
         interval, market = interval_for(script.cadence), market_for(script.currency, SANDBOX)
         is_licence = script.kind == Kind.LICENCE
-        product = Product(sku="REHEARSAL", name="Rehearsal product")
+        product = Product(sku=_SKU, name="Rehearsal product")
         if is_licence:
             product.licence_term, product.key_source = interval, Product.KeySource.GENERATED
             product.requires_shipping = False
@@ -127,7 +138,7 @@ class Shop:
         checkout = Checkout(
             market=market,
             customer=Buyer(email="rehearsal@example.com", name="A made-up customer"),
-            lines=[NewLine(product=product, frequency=None if is_licence else interval)],
+            lines=[NewLine(product=product, frequency=None if is_licence else interval, plan=self._plan)],
             payment=SavedToken(method=card, gateway=SANDBOX),
             shipping_address={"country": _HOME},
             consent=Consent(text="Renew automatically.", given_at=now) if is_licence else None,
@@ -140,3 +151,14 @@ class Shop:
 
     def _last_paid_order(self) -> Order:
         return Order.objects.exclude(paid_at=None).latest("paid_at", "pk")
+
+
+def _plan_for(script: Script) -> Plan:
+    if script.kind == Kind.LICENCE:
+        raise Refused("Plans are for deliveries.")
+    plan, interval = Plan(name="Rehearsal plan", **script.plan), interval_for(script.cadence)
+    validate(plan)
+    check_intervals(plan, [interval])
+    plan.save()
+    plan.intervals.add(interval)
+    return plan

@@ -13,6 +13,7 @@ from ordering.models.consents import LONGEST_CONSENT
 from ordering.services.buyers import Buyer, customer_for
 from ordering.services.lines import NewLine, build_lines, checked_address, within, work_out_totals
 from ordering.services.locking import lock_order
+from ordering.services.offers import apply_code, check_trials, usable_code
 from ordering.services.repeats import check_is_repeat
 from ordering.services.sandbox_orders import is_sandbox_order
 from ordering.services.sources import (
@@ -32,6 +33,7 @@ from subscriptions.models import Customer, Market
 from subscriptions.services.checks import check_own_method
 from subscriptions.services.creation import NO_GUESTS
 from subscriptions.services.matching import take_turns
+from subscriptions.services.plans import kept
 from subscriptions.work import Work, working
 
 __all__ = ["Buyer", "Checkout", "CheckoutResult", "Consent", "NewLine", "SavedToken", "record_checkout"]
@@ -76,6 +78,7 @@ class Checkout:
     remote_id: str = ""  # An outside store's id and number for it.
     remote_number: str = ""
     trigger: bool = True
+    code: str = ""  # A discount code, as it was typed.
     send_email: bool = True  # False sends no word that its licences have started. Keys are mailed all the same.
 
 
@@ -159,6 +162,12 @@ def _add_order(work: Work, checkout: Checkout) -> tuple[Order, str]:
     )
     _refuse_guest_as_account_holder(checkout, order)
     lines = build_lines(order, checkout.lines)
+    check_trials(order, lines)
+    if checkout.code:
+        code = usable_code(checkout.code, currency=order.currency, today=work.today, customer=customer, lock=True)
+        apply_code(order, lines, code)
+    for line in lines:
+        line.terms = line.terms and kept(line.terms)
     _set_totals(order, lines, checkout)
     work.save_all([order, *lines])
     if checkout.consent:

@@ -30,11 +30,11 @@ def _copy_order(work: Work, copy: OrderCopy) -> Order:
         shipping_method=source.shipping_method,
         created_at=work.now,
     )
-    kept = ("product", "sku", "name", "quantity", "unit_price", "options")
+    kept = ("product", "sku", "name", "quantity", "options")
     lines = [
-        OrderLine(order=order, **{name: getattr(line, name) for name in kept})
+        OrderLine(order=order, unit_price=line.usual_price, **{name: getattr(line, name) for name in kept})
         for line in lines_of([source])[source.pk]
-        if not line.is_gift_card
+        if not (line.is_gift_card or line.is_discount)
     ]
     work_out_totals(order, lines)
     order.save()

@@ -8,11 +8,13 @@ from decimal import Decimal
 from notifications.common.errors import Refused
 from ordering.engine.building import price_orders
 from ordering.models import Order, OrderLine
-from subscriptions.models import ADDRESS_FIELDS, Address, Interval, Product, SubscriptionItem
+from subscriptions.models import ADDRESS_FIELDS, Address, Interval, Plan, Product, SoldTerms, SubscriptionItem
 from subscriptions.rules.addresses import tidy
+from subscriptions.rules.pricing import less_percent
 from subscriptions.services.catalogue import PriceList
 from subscriptions.services.changes import validate
 from subscriptions.services.checks import MOST_ITEMS, check_item, check_items
+from subscriptions.services.plans import check_on_offer, terms_of
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -26,6 +28,8 @@ class NewLine:
     name: str = ""
     options: Mapping[str, str] = field(default_factory=dict)
     is_gift_card: bool = False
+    plan: Plan | None = None  # With no `unit_price`, it takes the plan's percentage off the catalogue's.
+    with_trial: bool = True  # False sells it on the plan without its trial, as to someone who has had that.
 
 
 @contextmanager
@@ -44,9 +48,13 @@ def build_lines(
     if len(given) > MOST_ITEMS:
         raise Refused(f"There can be at most {MOST_ITEMS} {place}.", field=place)
     prices, lines = PriceList(line.product.pk for line in given if line.product), []
+    sold = {
+        (line.plan, line.with_trial): terms_of(line.plan, with_trial=line.with_trial) for line in given if line.plan
+    }
     for number, line in enumerate(given):
         with within(f"{place}[{number}]"):
-            lines.append(_build_line(order, replace(line, frequency=frequency or line.frequency), prices))
+            terms = sold[line.plan, line.with_trial] if line.plan else None
+            lines.append(_build_line(order, replace(line, frequency=frequency or line.frequency), prices, terms))
     try:
         check_items(lines, order.currency)
     except Refused as refusal:
@@ -58,7 +66,7 @@ def as_item(line: OrderLine) -> SubscriptionItem:
     # An item with no name of its own follows its product's.
     name = "" if line.product and line.name == line.product.name else line.name
     return SubscriptionItem(
-        product=line.product, name=name, quantity=line.quantity, unit_price=line.unit_price, options=line.options
+        product=line.product, name=name, quantity=line.quantity, unit_price=line.usual_price, options=line.options
     )
 
 
@@ -75,6 +83,8 @@ def checked_address(values: Mapping[str, str] | None, *, place: str) -> dict[str
 
 def carried_amounts(source: Order) -> dict[str, Decimal | None]:
     """What freezes a copy's shipping and tax. An outside store that never told us them works them out again."""
+    if source.lines.exclude(deliveries=1, extra="").exists():
+        return {"fixed_shipping": None, "fixed_tax": None}  # They were for a whole round, or for a discounted price.
     if source.market.has_outside_store and not source.attempts_count:
         return {"fixed_shipping": source.fixed_shipping, "fixed_tax": source.fixed_tax}
     return {"fixed_shipping": source.shipping, "fixed_tax": source.tax}
@@ -84,10 +94,13 @@ def work_out_totals(order: Order, lines: Sequence[OrderLine]) -> None:
     price_orders([(order, list(lines))])
 
 
-def _build_line(order: Order, given: NewLine, prices: PriceList) -> OrderLine:
+def _build_line(order: Order, given: NewLine, prices: PriceList, terms: SoldTerms | None) -> OrderLine:
     product, price = given.product, given.unit_price
+    if given.plan:
+        check_on_offer(given.plan, product=product, interval=given.frequency, market=order.market)
     if price is None and product:
         price = prices.get(product.pk, order.currency, given.frequency.pk if given.frequency else None)
+        price = price and less_percent(price, terms.percent_off if terms else None, order.currency)
     if price is None:
         problem = f"“{product}” has no price in {order.currency}." if product else "An adjustment needs an amount."
         raise Refused(problem, field="unit_price")
@@ -105,4 +118,7 @@ def _build_line(order: Order, given: NewLine, prices: PriceList) -> OrderLine:
         is_gift_card=given.is_gift_card,
     )
     check_item(line, order.currency)
+    if terms:
+        line.terms = terms
+        line.pay_for(0 if terms.trial_days else terms.prepaid_deliveries or 1)
     return line

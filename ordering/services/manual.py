@@ -11,6 +11,7 @@ from ordering.services import origins
 from ordering.services.checkout import check_shipping_method
 from ordering.services.lines import NewLine, as_item, build_lines, carried_amounts
 from ordering.services.locking import lock_order
+from ordering.services.offers import check_trials
 from subscriptions.models import Customer, Interval, Market, Status, Subscription, SubscriptionItem
 from subscriptions.services.changes import validate
 from subscriptions.services.creation import add_subscription, start
@@ -18,6 +19,7 @@ from subscriptions.services.dates import check_day
 from subscriptions.services.editing import EDITABLE
 from subscriptions.services.ends import with_one_end
 from subscriptions.services.honoured import check_honoured
+from subscriptions.services.plans import put_on_plan
 from subscriptions.work import Work, working
 
 
@@ -36,7 +38,7 @@ def create_manual_subscription(
             raise Refused(f"Subscription {twin} already repeats this order at this interval.", field="source_order")
         subscription = _new(work, origins.inherited_from(order) | carried_amounts(order), interval, values)
         subscription.is_manual, subscription.bought_at = True, now if activate_by_source_order else None
-        items = [as_item(line) for line in lines_of([order])[order.pk] if not line.is_gift_card]
+        items = [as_item(line) for line in lines_of([order])[order.pk] if not (line.is_gift_card or line.is_discount)]
         origins.add_from(work, order, subscription, items, key=subscription.public_id)
         if activate_by_source_order:
             start(work, subscription)
@@ -116,8 +118,15 @@ def _new(work: Work, defaults: dict[str, Any], interval: Interval, values: dict[
 
 
 def _items(subscription: Subscription, given: Sequence[NewLine]) -> list[SubscriptionItem]:
-    order = Order(currency=subscription.market.currency)
-    return [as_item(line) for line in build_lines(order, given, place="items", frequency=subscription.interval)]
+    """It is put on the plan that they name. No order has paid for anything, so its first one does."""
+    order = Order(market=subscription.market, currency=subscription.market.currency, customer=subscription.customer)
+    lines = build_lines(order, given, place="items", frequency=subscription.interval)
+    if len({(line.plan, line.with_trial) for line in given if line.product}) > 1:
+        raise Refused("The items of one subscription are on one plan.", field="items")
+    check_trials(order, lines, place="items")
+    if terms := next((line.terms for line in lines if line.terms), None):
+        put_on_plan(subscription, terms)
+    return [as_item(line) for line in lines]
 
 
 def _check_can_pay(subscription: Subscription) -> None:

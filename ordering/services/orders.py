@@ -147,5 +147,14 @@ def _follow_cancelled_order(work: Work, order: Order) -> None:
         never_placed = not subscription.parent_is_paid
         if subscription.is_licence:
             reverse(work, order, subscription, CancelCause.SOURCE_ORDER, reason)
+        elif order.subscription and order.lines.filter(deliveries=0).exists():
+            _owe_the_delivery_again(work, subscription)
         elif not order.subscription and not subscription.has_ended and (never_placed or (model and model.auto_cancel)):
             cancel_locked(work, subscription, CancelCause.SOURCE_ORDER, reason)
+
+
+def _owe_the_delivery_again(work: Work, subscription: Subscription) -> None:
+    work.save(subscription).prepaid_left += 1
+    if subscription.has_ended:
+        headline = f"Subscription {subscription} has ended, and is owed a delivery that was paid for"
+        work.news.alert_staff(headline, subscription.about, "Its order was cancelled. Refund the rest.")

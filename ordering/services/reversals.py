@@ -18,6 +18,7 @@ from payments.services.refunds import overdue_refunds, promise_refund, send_refu
 from subscriptions.models import CancelCause, Status, Subscription
 from subscriptions.rulebook import Rulebook
 from subscriptions.services.lifecycle import cancel_locked
+from subscriptions.services.rounds import take_round_back
 from subscriptions.services.terms import take_term_back
 from subscriptions.work import Work, working
 
@@ -68,8 +69,14 @@ def after_refund(refund: Refund, *, now: datetime) -> None:
         )
         mail_about_order(work, "refunded", order, [], amount=amount)
         if charge.is_fully_refunded or refund.ends_licence:
-            for licence in (subscription for subscription in subscriptions_of(work, order) if subscription.is_licence):
-                reverse(work, order, licence, CancelCause.REFUND, f"Order {order} was refunded.")
+            for subscription in subscriptions_of(work, order):
+                if subscription.is_licence or (charge.is_fully_refunded and paid_for_a_round(order, subscription)):
+                    reverse(work, order, subscription, CancelCause.REFUND, f"Order {order} was refunded.")
+
+
+def paid_for_a_round(order: Order, subscription: Subscription) -> bool:
+    is_prepaid = subscription.terms and subscription.terms.prepaid_deliveries
+    return bool(is_prepaid) and order.lines.filter(deliveries__gt=1).exists()
 
 
 def after_refund_overdue(refund: Refund, *, now: datetime) -> None:
@@ -126,6 +133,8 @@ def reverse(work: Work, order: Order, subscription: Subscription, cause: CancelC
         take_term_back(work, subscription, order.installment)
     elif subscription.is_licence:
         subscription.parent_is_paid = False
+    else:
+        take_round_back(work, subscription, order.public_id)
     _stop(work, subscription, cause, reason)
 
 

@@ -6,12 +6,14 @@ from datetime import datetime
 
 from notifications.common.errors import Refused
 from notifications.common.related import attach, grouped
+from ordering.engine.extras import begin_round
 from ordering.engine.jobs import lines_of
 from ordering.engine.starting import note_bundle_parts
 from ordering.models import Order, OrderLine, RenewalConsent
 from ordering.services import origins
 from ordering.services.lines import as_item
 from ordering.services.locking import lock_order
+from ordering.services.offers import carry_code_on
 from ordering.services.orders import record_payment_made_elsewhere
 from ordering.services.repeats import Conflict, is_another_payment
 from ordering.services.sandbox_orders import is_sandbox_order
@@ -21,6 +23,7 @@ from payments.gateways import WIRE
 from payments.models import Charge
 from payments.services.refunds import lock_charge
 from subscriptions.models import Kind, Subscription, SubscriptionModel
+from subscriptions.services.plans import put_on_plan
 from subscriptions.services.status import IN_FLIGHT
 from subscriptions.work import Work, working
 
@@ -99,7 +102,7 @@ def place_locked(work: Work, order: Order, *, paid: bool, payment_id: str, at: d
 
 def trigger_locked(work: Work, order: Order) -> CheckoutResult:
     lines = lines_of([order])[order.pk]
-    attach(lines, "interval")
+    attach(lines, "interval", "terms")
     consent = RenewalConsent.objects.filter(order=order).first()
     licences = [line for line in lines if consent and line.product and line.product.licence_term_id]
     made = triggered_by(order)
@@ -115,12 +118,18 @@ def trigger_locked(work: Work, order: Order) -> CheckoutResult:
         subscription = Subscription(**inherited, parent_is_paid=False)
         if first.interval:
             subscription.interval = first.interval
+            if first.terms:
+                put_on_plan(subscription, first.terms)
+            if first.deliveries > 1:
+                begin_round(subscription, order, part, lines)
         elif consent and first.product and first.product.licence_term:
             subscription.kind, subscription.interval = Kind.LICENCE, first.product.licence_term
             subscription.consent_text, subscription.consented_at = consent.text, consent.given_at
         origins.add_from(work, order, subscription, [as_item(line) for line in part], key=f"{_TRIGGERED}{first.pk}")
-        origins.release(work, order, subscription)
         made.append(subscription)
+    carry_code_on(work, order, lines, made)
+    for subscription in made:
+        origins.release(work, order, subscription)
     origins.mail_link(work, order, made)
     return CheckoutResult(order, made, warning)
 
@@ -141,18 +150,22 @@ def _deliveries(order: Order, lines: Sequence[OrderLine]) -> list[list[OrderLine
         return []
     model = origins.model_of(order.market)
     allowed = list(model.intervals.all())
-    with_goods = {line.interval_id for line in recurring if line.product}
+    with_goods = {(line.interval_id, line.terms_id) for line in recurring if line.product}
     for number, line in enumerate(lines):
         field = f"lines[{number}].frequency"
         if line.interval is None:
             continue
         if line.product and line.product.licence_term_id:
             raise Refused("A licence renews by its own term. Give the customer's consent instead.", field=field)
-        if line.interval_id not in with_goods:
-            raise Refused("An adjustment needs a product with the same frequency.", field=field)
+        if (line.interval_id, line.terms_id) not in with_goods:
+            raise Refused("An adjustment needs a product with the same frequency and plan.", field=field)
+        if line.terms:
+            continue  # Its plan has its own list of intervals.
         # In an outside store a shopper can put any text in a line's frequency.
         origins.check_allowed(line.interval, allowed, field=field, by_shopper=bool(order.remote_id))
-    groups = list(grouped(recurring, "interval_id").values())
+    groups = [
+        part for same in grouped(recurring, "interval_id").values() for part in grouped(same, "terms_id").values()
+    ]
     if model.strategy == SubscriptionModel.Strategy.BY_FREQUENCY:
         return groups
     return sorted((part for group in groups for part in _by_product(group)), key=lambda part: part[0].pk)

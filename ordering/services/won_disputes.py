@@ -14,6 +14,7 @@ from payments.models import Charge, Dispute, Refund
 from payments.services.refunds import promise_refund, refundable
 from subscriptions.models import CancelCause, Status, Subscription
 from subscriptions.services.lifecycle import check_can_resume
+from subscriptions.services.rounds import give_round_back
 from subscriptions.services.terms import give_term_back
 from subscriptions.work import Work, working
 
@@ -67,6 +68,8 @@ def _is_paid_again(order: Order, charge: Charge) -> bool:
 
 
 def _give_back(work: Work, order: Order, subscriptions: list[Subscription]) -> None:
+    for subscription in subscriptions:
+        give_round_back(work, subscription, order.public_id)
     for licence in (subscription for subscription in subscriptions if subscription.is_licence):
         if order.installment:
             give_term_back(work, licence, order.installment)

@@ -54,6 +54,7 @@ class BuiltInStore:
 
     def units(self, lines: Sequence[OrderLine]) -> Counter[Product]:
         """Worked out once for all the orders of a batch that hold the same goods."""
+        lines = [line for line in lines if not line.is_on_trial]
         goods = tuple((line.product_id, line.quantity) for line in lines)
         if goods not in self._units:
             units = self._units[goods] = Counter()
@@ -126,7 +127,7 @@ class BuiltInStore:
         return {product: short for product, short in units.items() if short}
 
     def _figures(self, order: Order, lines: Sequence[OrderLine], method: ShippingMethod | None) -> pricing.Figures:
-        rate = self._rate_for(order)
+        rate, listed = self._rate_for(order), method.price if method else money.ZERO
         return pricing.price(
             tuple(
                 pricing.Line(line.total, rate if line.product and line.product.is_taxable else None, bool(line.product))
@@ -134,16 +135,22 @@ class BuiltInStore:
                 if not line.is_gift_card
             ),
             order.currency,
-            shipping=order.fixed_shipping
-            if order.fixed_shipping is not None
-            else method.price
-            if method
-            else money.ZERO,
+            shipping=listed if order.fixed_shipping is None else order.fixed_shipping,
+            deliveries=self._deliveries(lines) if order.fixed_shipping is None else 1,
             shipping_rate=rate,
             prices_include_tax=order.market.prices_include_tax,
             fixed_tax=order.fixed_tax,
             gift_cards=-sum((line.total for line in lines if line.is_gift_card), money.ZERO),
         )
+
+    def _deliveries(self, lines: Sequence[OrderLine]) -> int:
+        """This one, and the later ones of each prepaid round that ships."""
+        rounds = {
+            (line.interval_id, line.terms and line.terms.plan_id, line.deliveries)
+            for line in lines
+            if line.deliveries > 1 and any(product.requires_shipping for product in self.units([line]))
+        }
+        return 1 + sum(size - 1 for *_, size in rounds)
 
     def _method_for(self, order: Order, lines: Sequence[OrderLine]) -> ShippingMethod | None:
         """An outside store has its own methods and rates, which only its quote knows."""

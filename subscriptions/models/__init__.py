@@ -1,10 +1,12 @@
 from subscriptions.models.catalogue import BundleItem, Product, ProductPrice
 from subscriptions.models.configuration import PROTECTED_SETTINGS, StoreConfiguration
 from subscriptions.models.customers import ADDRESS_FIELDS, Address, Customer
+from subscriptions.models.extras import Discount, DiscountCode, OneOff
 from subscriptions.models.imports import Import, ImportProblem
 from subscriptions.models.installments import Installment
 from subscriptions.models.intervals import Interval
 from subscriptions.models.markets import Market, SubscriptionModel
+from subscriptions.models.plans import Plan, SoldTerms
 from subscriptions.models.policies import ErrorClass, ErrorCodeMapping, RetryPolicy, RetryRule, Timetable
 from subscriptions.models.subscriptions import CancelCause, Kind, Status, Subscription, SubscriptionItem
 
@@ -15,6 +17,8 @@ __all__ = [
     "BundleItem",
     "CancelCause",
     "Customer",
+    "Discount",
+    "DiscountCode",
     "ErrorClass",
     "ErrorCodeMapping",
     "Import",
@@ -23,10 +27,13 @@ __all__ = [
     "Interval",
     "Kind",
     "Market",
+    "OneOff",
+    "Plan",
     "Product",
     "ProductPrice",
     "RetryPolicy",
     "RetryRule",
+    "SoldTerms",
     "Status",
     "StoreConfiguration",
     "Subscription",

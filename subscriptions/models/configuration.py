@@ -62,6 +62,9 @@ class StoreConfiguration(models.Model):
     )
     low_key_pool = models.PositiveIntegerField(default=10, help_text="Warn staff when this few licence keys are left.")
 
+    sign_up_enabled = models.BooleanField(
+        "sign-up pages", default=False, db_default=False, help_text="Sell your offered products at /subscribe/."
+    )
     resumption_enabled = models.BooleanField(default=True, help_text="Cancelled subscriptions can be resumed.")
     customers_can_pause = models.BooleanField(default=True)
     customers_can_skip = models.BooleanField(default=True)

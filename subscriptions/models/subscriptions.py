@@ -15,8 +15,10 @@ from subscriptions.models.catalogue import MOST_UNITS, Product
 from subscriptions.models.customers import Address, Customer
 from subscriptions.models.intervals import Interval
 from subscriptions.models.markets import Market, renewal_alert_field
+from subscriptions.models.plans import SoldTerms
 from subscriptions.models.policies import RetryPolicy
 from subscriptions.models.validators import between
+from subscriptions.rules.pricing import less_percent
 from subscriptions.rules.schedule import Calendar, Schedule
 
 
@@ -97,6 +99,15 @@ class Subscription(models.Model):
     alerted_through = _instant("The last run that the customer was told about.")
     skipped_at = _instant("When it was last skipped, to know a double click.")
     hurried_at = _instant("When it was last ordered early, for the same reason.")
+
+    # Its plan.
+    terms = models.ForeignKey(
+        SoldTerms, models.PROTECT, null=True, blank=True, editable=False, related_name="+", db_index=False
+    )
+    prepaid_left = models.PositiveIntegerField("paid deliveries left", default=0, db_default=0, editable=False)
+    paid_round = models.JSONField(null=True, blank=True, editable=False, help_text="The latest round that was paid.")
+    cancel_asked_at = _instant("A cancel waits for paid deliveries or a minimum of orders.")
+    cancel_asked_for = models.TextField(blank=True, default="", db_default="", editable=False, help_text="Its reason.")
 
     # The period being worked on.
     retry_policy = models.ForeignKey(
@@ -186,6 +197,20 @@ class Subscription(models.Model):
     @property
     def next_term(self) -> Interval:
         return self.renewal_interval or self.interval
+
+    @property
+    def is_on_trial(self) -> bool:
+        return bool(self.runs_count == 0 and self.terms and self.terms.trial_days)
+
+    @property
+    def orders_bound_to(self) -> int:
+        """How many more are placed though the customer cancels now."""
+        minimum = (self.terms.minimum_orders or 0) if self.terms else 0
+        return max(self.prepaid_left, minimum - self.runs_count)
+
+    def on_its_plan(self, listed: Decimal) -> Decimal:
+        """What it pays for a product with this price in the catalogue."""
+        return less_percent(listed, self.terms.percent_off if self.terms else None, self.market.currency)
 
     @property
     def has_ended(self) -> bool:

@@ -24,7 +24,6 @@ class Line(NamedTuple):
     amount: Decimal
     rate: Rate | None = None  # None if it is not taxed.
     is_goods: bool = True
-    is_one_off: bool = False  # It is paid for once, however many deliveries the order pays for.
 
 
 class Discount(NamedTuple):
@@ -87,7 +86,7 @@ def price(
 ) -> Figures:
     """Shipping is shared among the rates of the goods, and has `shipping_rate` only where none of them is taxed.
 
-    `deliveries` is how many the order pays for, each with its shipping and fixed tax: none if they were paid before.
+    `deliveries` is how many times the order pays for shipping, as the first of a prepaid round does.
     A gift card is a way of paying, so it comes off last.
     """
 
@@ -97,7 +96,7 @@ def price(
     def amount(units: int) -> Decimal:
         return from_minor(units, currency)
 
-    worth = [(line, units(line.amount, 1 if line.is_one_off else deliveries)) for line in lines]
+    worth = [(line, units(line.amount)) for line in lines]
     goods = [(line.rate, value) for line, value in worth if line.is_goods]
     listed = sum(value for _, value in goods)
     subtotal, taken = max(0, sum(value for _, value in worth)), []
@@ -109,7 +108,7 @@ def price(
     if fixed_tax is None:
         taxes = _taxes(goods, shares, subtotal, freight, shipping_rate, prices_include_tax)
     else:
-        given = units(fixed_tax, deliveries)
+        given = units(fixed_tax)
         taxes = [(None, subtotal + freight, min(given, subtotal + freight) if prices_include_tax else given)]
     tax = sum(each for *_, each in taxes)
     owed = subtotal + freight + (0 if prices_include_tax else tax)
@@ -128,6 +127,10 @@ def price(
 
 def untaxed(items: Iterable[_Item]) -> tuple[Line, ...]:
     return tuple(Line(item.total, is_goods=not item.is_adjustment) for item in items)
+
+
+def less_percent(unit_price: Decimal, percent: Decimal | None, currency: str) -> Decimal:
+    return from_minor(_percent_of(to_minor(unit_price, currency), 100 - percent), currency) if percent else unit_price
 
 
 def in_proportion(amount: Decimal, part: Decimal, whole: Decimal, currency: str) -> Decimal:

@@ -31,6 +31,8 @@ def check_subscription(subscription: Subscription) -> None:
         raise Refused(_("A licence's term is counted in days, weeks, months or years."), field="interval")
     if subscription.is_licence and not subscription.place_target_order:
         raise Refused(_("A licence's renewal orders cannot wait as drafts."), field="place_target_order")
+    if not subscription.place_target_order and subscription.terms and subscription.terms.prepaid_deliveries:
+        raise Refused("A prepaid subscription's orders cannot wait as drafts.", field="place_target_order")
 
 
 def check_own_method(method: PaymentMethod | None, customer: Customer) -> None:

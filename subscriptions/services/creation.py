@@ -1,10 +1,11 @@
 """New subscriptions, and their start."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from notifications.common.errors import Refused
 from subscriptions.models import Status, Subscription, SubscriptionItem
+from subscriptions.planning import restarted_at
 from subscriptions.renewing import licensed_item, set_first_renewal
 from subscriptions.rules.renewals import Term
 from subscriptions.services import checks
@@ -70,7 +71,8 @@ def start(work: Work, subscription: Subscription) -> None:
         raise Refused("It stays a draft until its source order is placed, or for a licence, paid.")
     bought_at, now = subscription.bought_at, work.now
     subscription.anchor_at = (bought_at or now).replace(microsecond=0)
-    if bought_at:
+    trial_days = subscription.terms.trial_days if subscription.terms else None
+    if bought_at and not trial_days:
         subscription.runs_count = max(1, subscription.runs_count)
     if subscription.is_licence:
         set_term(
@@ -80,6 +82,12 @@ def start(work: Work, subscription: Subscription) -> None:
         first = subscription.anchor_at = subscription.schedule(work.calendar).run_on(subscription.starts_at)
         is_late = work.calendar.day_of(first) < work.today
         subscription.next_run_at = subscription.schedule(work.calendar).after(now) if is_late else first
+    elif trial_days:
+        ends = max(now, (bought_at or now) + timedelta(days=trial_days))
+        day = work.calendar.day_of(bought_at or now) + timedelta(days=trial_days)
+        first = max(day, work.today) if subscription.interval.cadence.counts_days else ends
+        subscription.anchor_at = subscription.next_run_at = subscription.schedule(work.calendar).run_on(first)
     else:
-        subscription.next_run_at = subscription.schedule(work.calendar).after(max(now, subscription.anchor_at))
+        subscription.anchor_at, first_run = restarted_at(subscription, work.calendar, bought_at or now)
+        subscription.next_run_at = max(first_run, subscription.schedule(work.calendar).after(now))
     move(work, subscription, Status.ACTIVE, "Activated.")

@@ -99,7 +99,9 @@ def prices_by_frequency(
         if item.product_id is None or subscription.is_manual:
             return Decimal(item.unit_price)
         old, new = (catalogue.get(item.product_id, currency, each) for each in (subscription.interval_id, interval.pk))
-        return new if new is not None and old == item.unit_price else Decimal(item.unit_price)
+        if old is None or new is None or subscription.on_its_plan(old) != item.unit_price:
+            return Decimal(item.unit_price)
+        return subscription.on_its_plan(new)
 
     def prices_at(interval: Interval) -> tuple[Decimal, ...]:
         moved = [copy(item) for item in items]
@@ -203,7 +205,7 @@ def _among(items: list[SubscriptionItem], wanted: SubscriptionItem) -> Subscript
 def _catalogue_price(subscription: Subscription, product: Product | None) -> Decimal:
     if product is None:
         raise Refused(_("An adjustment needs an amount."), field="unit_price")
-    return price_of(product, subscription.market.currency, subscription.interval)
+    return subscription.on_its_plan(price_of(product, subscription.market.currency, subscription.interval))
 
 
 def _as_data(item: SubscriptionItem) -> dict[str, object]:

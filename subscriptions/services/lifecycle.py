@@ -1,8 +1,10 @@
 """Cancel, pause and resume. Each returns the subscription as it then stands."""
 
 from datetime import date, datetime
+from itertools import islice
 
 from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
 
 from notifications.common.errors import Refused
 from subscriptions.mail import STALE_ONCE_STOPPED, mail_subscriber
@@ -18,9 +20,18 @@ LONGEST_REASON = 1000
 
 
 def cancel(
-    subscription: Subscription, *, reason: str = "", send_email: bool = True, actor: str, now: datetime
+    subscription: Subscription,
+    *,
+    reason: str = "",
+    send_email: bool = True,
+    at_once: bool = False,
+    actor: str,
+    now: datetime,
 ) -> Subscription:
-    """If the result is `in_flight`, a payment had already begun, and whoever cancels must be told so."""
+    """It waits for paid deliveries and a minimum of orders, unless staff ask for it `at_once`.
+
+    If the result is `in_flight`, a payment had already begun, and whoever cancels must be told so.
+    """
     if len(reason) > LONGEST_REASON:
         raise Refused(_("A reason has at most %(count)d characters.") % {"count": LONGEST_REASON}, field="reason")
     with working(now=now, actor=actor) as work:
@@ -29,8 +40,39 @@ def cancel(
             raise Refused(
                 _("This subscription is already %(status)s.") % {"status": subscription.get_status_display().lower()}
             )
-        cancel_locked(work, subscription, CancelCause.CHOSEN, reason, send_email=send_email)
+        if at_once or not cancel_would_wait(subscription):
+            cancel_locked(work, subscription, CancelCause.CHOSEN, reason, send_email=send_email)
+        elif not subscription.cancel_asked_at:
+            _cancel_later(work, subscription, reason, send_email=send_email)
     return subscription
+
+
+def cancel_would_wait(subscription: Subscription) -> bool:
+    return bool(subscription.orders_bound_to) and subscription.status != Status.DRAFT and not subscription.has_ended
+
+
+def _cancel_later(work: Work, subscription: Subscription, reason: str, *, send_email: bool) -> None:
+    work.save(subscription)
+    subscription.cancel_asked_at, subscription.cancel_asked_for = work.now, reason
+    note, last = (
+        cancellation_note(subscription, work.rules, now=work.now),
+        last_bound_run(subscription, work.rules, now=work.now),
+    )
+    data = {"reason": reason, "orders_left": subscription.orders_bound_to, "last_run_at": last and last.isoformat()}
+    work.news.event("subscription.cancel_scheduled", subscription.about, f"{note} {reason}".strip(), data)
+    if send_email and work.rules.store.send_cancellation_email:
+        mail_subscriber(work, "cancelled", subscription, note=note)
+
+
+def cancel_if_no_longer_bound(work: Work, subscription: Subscription) -> None:
+    """The customer was told when she asked."""
+    if subscription.cancel_asked_at and not subscription.orders_bound_to and not subscription.has_ended:
+        cancel_locked(work, subscription, CancelCause.CHOSEN, subscription.cancel_asked_for, send_email=False)
+
+
+def last_bound_run(subscription: Subscription, rules: Rulebook, *, now: datetime) -> datetime | None:
+    """When a cancel that waits takes effect. None while it is paused with no end, or has failed."""
+    return next(reversed(list(islice(upcoming_runs(subscription, rules, now=now), subscription.orders_bound_to))), None)
 
 
 def cancel_locked(
@@ -41,13 +83,18 @@ def cancel_locked(
     if not subscription.is_licence:
         give_up_everything_owed(work, subscription)
     move(work, subscription, Status.CANCELLED, reason)
-    subscription.cancel_cause = cause
+    subscription.cancel_cause, subscription.cancel_asked_at, subscription.cancel_asked_for = cause, None, ""
+    if subscription.prepaid_left and cause != CancelCause.CHOSEN and not never_started:
+        headline = f"Subscription {subscription} was cancelled with {subscription.prepaid_left} paid deliveries left"
+        work.news.alert_staff(headline, subscription.about, "Resume it, or refund the rest.")
     work.news.withdraw_emails(subscription.about, STALE_ONCE_STOPPED)
     if send_email and work.rules.store.send_cancellation_email and not never_started:
         mail_subscriber(work, "cancelled", subscription, note=cancellation_note(subscription, work.rules, now=work.now))
 
 
 def cancellation_note(subscription: Subscription, rules: Rulebook, *, now: datetime) -> str:
+    if cancel_would_wait(subscription):
+        return _what_it_waits_for(subscription, rules, now)
     notes = []
     if subscription.in_flight:
         notes.append(_("A payment had already begun. If it goes through, that one order stands."))
@@ -60,6 +107,26 @@ def cancellation_note(subscription: Subscription, rules: Rulebook, *, now: datet
             _("The licence stays valid through %(date)s.") % {"date": rules.show_date(subscription.expires_on)}
         )
     return " ".join(notes)
+
+
+def _what_it_waits_for(subscription: Subscription, rules: Rulebook, now: datetime) -> str:
+    count = subscription.orders_bound_to
+    if count == subscription.prepaid_left:
+        what = ngettext(
+            "No further round is charged, and your %(count)d paid delivery still comes.",
+            "No further round is charged, and your %(count)d paid deliveries still come.",
+            count,
+        )
+    else:
+        what = ngettext(
+            "Your plan has a minimum, so %(count)d more order is placed and charged.",
+            "Your plan has a minimum, so %(count)d more orders are placed and charged.",
+            count,
+        )
+    when = _("The subscription ends with the last of them.")
+    if last := last_bound_run(subscription, rules, now=now):
+        when = _("The subscription ends with the order of %(date)s.") % {"date": rules.show_run(subscription, last)}
+    return f"{what % {'count': count}} {when}"
 
 
 def pause(subscription: Subscription, *, until: date | None = None, actor: str, now: datetime) -> Subscription:
@@ -96,7 +163,14 @@ def resume(
     with working(now=now, actor=actor) as work:
         subscription = work.lock(subscription)
         check_can_resume(subscription, work.rules, by_staff=by_staff, now=now)
-        resume_locked(work, subscription, "Resumed.", send_email=send_email)
+        was_leaving, is_stopped = subscription.cancel_asked_at, subscription.status == Status.PAUSED
+        if was_leaving:
+            work.save(subscription).cancel_asked_at, subscription.cancel_asked_for = None, ""
+            work.news.event("subscription.cancel_withdrawn", subscription.about, "The cancel was withdrawn.")
+        if is_stopped or not was_leaving:
+            resume_locked(work, subscription, "Resumed.", send_email=send_email)
+        elif send_email:
+            _mail_resumed(work, subscription)
     return subscription
 
 
@@ -108,6 +182,8 @@ def check_can_resume(subscription: Subscription, rules: Rulebook, *, by_staff: b
         raise Refused(_("It cannot be resumed, because it is past its end."))
     if subscription.customer.erased_at:
         raise Refused(_("It cannot be resumed, because its customer's data was erased."))
+    if subscription.cancel_asked_at:
+        return
     if subscription.status == Status.CANCELLED:
         if not rules.store.resumption_enabled:
             raise Refused(_("It cannot be resumed, because this store does not resume cancelled subscriptions."))
@@ -130,7 +206,7 @@ def resume_locked(work: Work, subscription: Subscription, reason: str, *, send_e
     if subscription.is_licence:
         move(work, subscription, terms.status_on_resuming(work, subscription), reason)
     else:
-        if _was_never_activated(subscription):
+        if _was_never_activated(subscription) and not subscription.is_on_trial:
             subscription.runs_count = 1
         give_up_retries(work, subscription)
         ran_its_course = subscription.paused_until and subscription.paused_until <= work.today
@@ -140,12 +216,19 @@ def resume_locked(work: Work, subscription: Subscription, reason: str, *, send_e
         elif subscription.next_run_at is None or subscription.next_run_at <= work.now:
             reschedule(work, subscription, subscription.schedule(work.calendar).after(work.now))
         move(work, subscription, Status.ACTIVE, reason)
-    if send_email and work.rules.store.send_resumption_email:
+    if send_email:
+        _mail_resumed(work, subscription)
+
+
+def _mail_resumed(work: Work, subscription: Subscription) -> None:
+    if work.rules.store.send_resumption_email:
         mail_subscriber(work, "resumed", subscription, next_step=_what_follows_resuming(work, subscription))
 
 
 def _was_never_activated(subscription: Subscription) -> bool:
     """Activating counts the checkout as the first run."""
+    if subscription.is_on_trial:
+        return subscription.next_run_at is None
     return subscription.bought_at is not None and subscription.runs_count == 0
 
 

@@ -94,6 +94,7 @@ def give_up_retries(work: Work, subscription: Subscription) -> None:
 
 def expire(work: Work, subscription: Subscription, reason: str) -> None:
     give_up_retries(work, subscription)
+    subscription.cancel_asked_at = None
     move(work, subscription, Status.EXPIRED, reason)
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from payments import money
-from subscriptions.rules.pricing import Discount, Line, Rate, price
+from subscriptions.rules.pricing import Discount, Line, Rate, less_percent, price
 
 D = Decimal
 REDUCED, STANDARD = Rate(D(7)), Rate(D(19))
@@ -20,8 +20,8 @@ def baskets(draw):
         sizes = st.integers(least * 50, 50) | st.integers(least * 10**6, 10**6) | st.integers(0, 10**11)
         return sizes.map(lambda units: money.from_minor(units, currency))
 
-    goods = st.builds(Line, amounts(), RATES, st.just(True), st.booleans())
-    adjustments = st.builds(Line, amounts(-1), st.none(), st.just(False), st.just(False))
+    goods = st.builds(Line, amounts(), RATES)
+    adjustments = st.builds(Line, amounts(-1), st.none(), st.just(False))
     discounts = st.builds(Discount, amounts(), st.just(D(0))) | st.builds(
         Discount, st.just(D(0)), st.decimals(0, 100, places=2)
     )
@@ -81,11 +81,12 @@ def test_shipping_and_a_discount_are_shared_among_the_rates():
     assert ([line.adjustment for line in figures.goods], figures.total) == ([-3, -1], D("46.21"))
 
 
-@pytest.mark.parametrize(("deliveries", "total"), [(1, "41.00"), (3, "113.00"), (0, "5.00")])
-def test_a_round_of_deliveries_pays_for_each_and_a_one_off_once(deliveries, total):
-    lines = Line(D("30.00")), Line(D("5.00"), is_one_off=True)
-
-    assert price(lines, "USD", shipping=D("6.00"), deliveries=deliveries).total == D(total)
+@pytest.mark.parametrize(
+    ("listed", "percent", "currency", "price"),
+    [("30.00", 10, "USD", "27.00"), ("0.05", 10, "USD", "0.05"), ("9.99", 15, "USD", "8.49"), ("105", 10, "JPY", "95")],
+)
+def test_a_plans_price_is_rounded_half_up(listed, percent, currency, price):
+    assert less_percent(D(listed), D(percent), currency) == D(price)
 
 
 def test_what_is_left_of_a_discount_is_not_taken():

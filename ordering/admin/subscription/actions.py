@@ -61,7 +61,7 @@ class Cancel(SubscriptionAction):
 
     def perform(self) -> str:
         reason = self.cleaned_data["reason"]
-        if lifecycle.cancel(self.row, reason=reason, send_email=self.sends_email, **self.by).in_flight:
+        if lifecycle.cancel(self.row, reason=reason, send_email=self.sends_email, at_once=True, **self.by).in_flight:
             return self.tell("Cancelled, but a payment had already begun. If it goes through, that one order stands.")
         return "Cancelled."
 

@@ -1,0 +1,154 @@
+"""What a plan, discounts and one-off items add to an order, and what placing it uses up."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from notifications.common.rows import unsaved
+from ordering.engine.jobs import Job
+from ordering.models import Order, OrderLine
+from payments import money
+from payments.models import Refund
+from subscriptions.models import Discount, OneOff, Subscription, SubscriptionItem
+from subscriptions.models.extras import Reduction
+from subscriptions.planning import deliveries_to_pay_for
+from subscriptions.rulebook import Rulebook
+from subscriptions.rules import pricing
+from subscriptions.rules.schedule import Calendar
+from subscriptions.services import rounds
+from subscriptions.services.extras import discounts_of, one_offs_of
+from subscriptions.work import Work
+
+
+@dataclass(frozen=True, slots=True)
+class Contents:
+    """What a subscription's next order is made of."""
+
+    items: Sequence[SubscriptionItem]
+    deliveries: int = 1
+    one_offs: Sequence[OneOff] = ()
+    discounts: Sequence[Discount] = ()
+
+
+def contents_of(
+    subscriptions: Sequence[Subscription], items: dict[int, list[SubscriptionItem]], calendar: Calendar | None = None
+) -> list[Contents]:
+    """In the same few statements for any number of them."""
+    ids = [each.pk for each in subscriptions if each.pk and not each.is_licence]
+    one_offs, discounts = one_offs_of(ids), discounts_of(ids)
+    paid_for, held = rounds.items_to_deliver(subscriptions, items), _held_by_waiting_orders(one_offs, discounts)
+    if calendar is None and any(each.terms for each in subscriptions):
+        calendar = Rulebook().calendar
+    contents = []
+    for subscription in subscriptions:
+        pk = subscription.pk
+        deliveries = deliveries_to_pay_for(subscription, calendar) if calendar and subscription.terms else 1
+        # A delivery that is paid for has nothing to take a discount off, so it uses none up.
+        offered = discounts.get(pk, ()) if deliveries else ()
+        contents.append(
+            Contents(
+                paid_for.get(pk) or items[pk],
+                deliveries,
+                [each for each in one_offs.get(pk, ()) if not held[each.public_id]],
+                [each for each in offered if each.orders_left is None or each.orders_left > held[each.public_id]],
+            )
+        )
+    return contents
+
+
+def _held_by_waiting_orders(one_offs: dict[int, list[OneOff]], discounts: dict[int, list[Discount]]) -> Counter[str]:
+    """A draft, or an order that staff have edited, keeps the ones that it was made with."""
+    waiting = {"order__follows_subscription": False, "order__status__in": (Order.Status.DRAFT, Order.Status.PENDING)}
+    lines = OrderLine.objects.filter(order__subscription__in=[*one_offs, *discounts], **waiting).exclude(extra="")
+    return Counter(lines.values_list("extra", flat=True))
+
+
+def add_extras(order: Order, lines: list[OrderLine], contents: Contents) -> None:
+    if contents.deliveries != 1:
+        for line in lines:
+            line.pay_for(contents.deliveries)
+        order.fixed_shipping = _times(order.fixed_shipping, contents.deliveries) if contents.deliveries else money.ZERO
+        order.fixed_tax = _times(order.fixed_tax, contents.deliveries) if contents.deliveries else None
+    if not (contents.one_offs or contents.discounts):
+        return
+    order.fixed_tax = None  # It was for the usual goods at their usual price.
+    for one_off in contents.one_offs:
+        assert one_off.product
+        same = {name: getattr(one_off, name) for name in ("product", "quantity", "unit_price", "options")}
+        lines.append(
+            unsaved(
+                OrderLine, order=order, sku=one_off.product.sku, name=one_off.label, extra=one_off.public_id, **same
+            )
+        )
+    lines += discount_lines(order, lines, [(each.public_id, each.name, each) for each in contents.discounts])
+
+
+def discount_lines(
+    order: Order, lines: Sequence[OrderLine], discounts: Sequence[tuple[str, str, Reduction]]
+) -> list[OrderLine]:
+    """Takes each one's id and name. One that finds nothing to come off gets no line."""
+    goods, rules = (
+        pricing.untaxed(line for line in lines if not line.is_gift_card),
+        (each.as_rule() for *_, each in discounts),
+    )
+    taken = pricing.price(goods, order.currency, discounts=tuple(rules)).discounts
+    return [
+        unsaved(OrderLine, order=order, product=None, name=name, unit_price=-amount, extra=public_id)
+        for (public_id, name, _), amount in zip(discounts, taken, strict=True)
+        if amount
+    ]
+
+
+def use_up(work: Work, job: Job, subscription: Subscription) -> None:
+    """The order has just been placed."""
+    if used := {line.extra for line in job.lines if line.extra}:
+        for discount in work.rows_of(subscription, discounts_of):
+            if discount.public_id in used and discount.orders_left:
+                work.save(discount).orders_left = discount.orders_left - 1
+        work.delete_all(each for each in work.rows_of(subscription, one_offs_of) if each.public_id in used)
+    own = [line for line in job.lines if not line.extra]
+    size = own[0].deliveries if own else 1
+    if size == 0:
+        subscription.prepaid_left = max(0, subscription.prepaid_left - 1)
+    elif size > 1:
+        begin_round(subscription, job.order, own, job.lines)
+        if subscription.has_ended:
+            _give_back_the_rest(work, job, subscription)
+
+
+def begin_round(subscription: Subscription, order: Order, own: Sequence[OrderLine], lines: Sequence[OrderLine]) -> None:
+    """`own` are the round's lines, among all the `lines` of the order that pays for it."""
+    part, whole = (sum((each.total for each in some if each.product), money.ZERO) for some in (own, lines))
+    paid = pricing.in_proportion(order.total, part, whole, order.currency) if whole else order.total
+    items = [
+        SubscriptionItem(
+            product=each.product,
+            name=each.name,
+            quantity=each.quantity,
+            unit_price=each.usual_price,
+            options=each.options,
+        )
+        for each in own
+    ]
+    rounds.begin_round(subscription, items, size=own[0].deliveries, order=order.public_id, paid=paid)
+
+
+def _give_back_the_rest(work: Work, job: Job, subscription: Subscription) -> None:
+    """It was cancelled while the round was being paid for. That one order stands, and no other comes."""
+    rest, charge = rounds.worth_of_the_rest(subscription), job.attempt.charge
+    if job.is_old_news:
+        return  # It may have been resumed since, which staff see among the findings.
+    subscription.prepaid_left, reason = 0, "Cancelled while this round was being paid for."
+    if charge and rest:
+        work.save(
+            Refund(charge=charge, amount=rest, reason=reason, actor=work.actor, created_at=work.now, check_at=work.now)
+        )
+    amount = work.rules.show_money(rest, job.order.currency)
+    work.news.alert_staff(
+        f"{amount} of order {job.order} is for deliveries that will not come", job.order.about, reason
+    )
+
+
+def _times(amount: Decimal | None, deliveries: int) -> Decimal | None:
+    return None if amount is None else amount * deliveries

@@ -1,0 +1,38 @@
+"""Ending a prepaid round early."""
+
+from datetime import datetime
+
+from notifications.common.errors import Refused
+from ordering.models import Order
+from ordering.services.attempts import refuse_on_hold
+from payments.models import Refund
+from payments.services.refunds import lock_charge, promise_refund, refundable, send_refund
+from subscriptions.models import CancelCause, Subscription
+from subscriptions.services import rounds
+from subscriptions.services.lifecycle import cancel_locked
+from subscriptions.services.status import refuse_in_flight
+from subscriptions.work import working
+
+
+def cancel_and_refund_the_rest(
+    subscription: Subscription, *, reason: str = "", send_email: bool = True, actor: str, now: datetime
+) -> Refund | None:
+    """Also for one that has ended. None if nothing is left to refund. Not for use inside a transaction."""
+    paying = rounds.paying_order_id(Subscription.objects.get(pk=subscription.pk))
+    order = Order.objects.filter(public_id=paying).first()
+    with working(now=now, actor=actor) as work:
+        refuse_on_hold(work.rules)
+        charge = lock_charge(order.charge_id) if order and order.charge_id else None
+        subscription = work.lock(subscription)
+        refuse_in_flight(subscription)
+        if not subscription.prepaid_left or rounds.paying_order_id(subscription) != paying:
+            raise Refused("No paid delivery is left to refund.")
+        if charge is None:
+            raise Refused("Its round was not paid for here, so cancel it and give the money back where it was taken.")
+        amount, left = min(rounds.worth_of_the_rest(subscription), refundable(charge)), subscription.prepaid_left
+        work.save(subscription).prepaid_left = 0
+        if not subscription.has_ended:
+            cancel_locked(work, subscription, CancelCause.CHOSEN, reason, send_email=send_email)
+        why = f"For {left} paid deliveries that will not come."
+        promised = promise_refund(charge, amount=amount, reason=why, actor=actor, now=now) if amount else None
+    return send_refund(promised, now=now) if promised else None

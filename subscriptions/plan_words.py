@@ -1,0 +1,37 @@
+"""A plan's terms as a customer reads them, wherever they show."""
+
+from django.utils.dates import WEEKDAYS
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from subscriptions.models import Interval
+from subscriptions.models.plans import Terms
+from subscriptions.rules.schedule import Unit
+
+
+def terms_in_words(terms: Terms | None, interval: Interval | None = None) -> list[str]:
+    """A sentence for each term. A billing day is one of the month unless `interval` counts weeks."""
+    if terms is None:
+        return []
+    said = []
+    if terms.percent_off:
+        said.append(_("%(percent)s%% off the usual price.") % {"percent": f"{terms.percent_off.normalize():f}"})
+    if days := terms.trial_days:
+        trial = ngettext(
+            "A trial of %(count)d day, in which nothing is charged or shipped.",
+            "A trial of %(count)d days, in which nothing is charged or shipped.",
+            days,
+        )
+        said.append(trial % {"count": days})
+    if terms.is_gift:
+        said.append(_("%(count)d deliveries, paid for once. It does not renew.") % {"count": terms.prepaid_deliveries})
+    elif terms.prepaid_deliveries:
+        said.append(_("Each payment is for %(count)d deliveries.") % {"count": terms.prepaid_deliveries})
+    if terms.billing_day and interval and interval.cadence.unit == Unit.WEEK and terms.billing_day <= len(WEEKDAYS):
+        said.append(_("Later orders fall on a %(weekday)s.") % {"weekday": WEEKDAYS[terms.billing_day - 1]})
+    elif terms.billing_day:
+        said.append(_("Later orders fall on day %(day)d of the month.") % {"day": terms.billing_day})
+    if terms.minimum_orders:
+        minimum = _("A minimum of %(count)d orders. If you cancel earlier, it ends with the last of them.")
+        said.append(minimum % {"count": terms.minimum_orders})
+    return said

@@ -1,0 +1,66 @@
+"""Selling on a plan."""
+
+from collections.abc import Iterable
+
+from django.utils.translation import gettext as _
+
+from notifications.common.errors import Refused
+from subscriptions.models import Customer, Interval, Market, Plan, Product, SoldTerms, Subscription
+from subscriptions.models.plans import TERMS, Terms
+from subscriptions.rules.billing_days import last_billing_day
+
+
+def check_intervals(terms: Terms, intervals: Iterable[Interval]) -> None:
+    intervals = list(intervals)
+    if not intervals:
+        raise Refused("A plan needs at least one interval.", field="intervals")
+    for interval in intervals:
+        last = last_billing_day(interval.cadence)
+        if terms.billing_day and not last:
+            raise Refused(f"A billing day needs weeks, months or years, and “{interval}” is not.", field="billing_day")
+        if terms.billing_day and terms.billing_day > last:
+            raise Refused(f"With “{interval}” the billing day is from 1 (Monday) to 7.", field="billing_day")
+
+
+def check_products(products: Iterable[Product]) -> None:
+    for product in products:
+        if product.licence_term_id:
+            raise Refused(f"“{product}” is a licence, and plans are for deliveries.", field="products")
+
+
+def check_on_offer(plan: Plan, *, product: Product | None, interval: Interval | None, market: Market) -> None:
+    if not plan.is_active:
+        raise Refused(_("“%(plan)s” is no longer on sale.") % {"plan": plan}, field="plan")
+    if plan.prepaid_deliveries and market.has_outside_store:
+        raise Refused("An outside store cannot be paid for several deliveries' shipping at once.", field="plan")
+    intervals, products = list(plan.intervals.all()), list(plan.products.all())
+    if interval not in intervals:
+        names = {"plan": plan, "intervals": ", ".join(str(each.cadence) for each in intervals)}
+        raise Refused(_("“%(plan)s” is sold at these intervals: %(intervals)s.") % names, field="frequency")
+    if product and (product.licence_term_id or (products and product not in products)):
+        names = {"plan": plan, "product": str(product)}
+        raise Refused(_("“%(product)s” is not sold on “%(plan)s”.") % names, field="plan")
+
+
+def terms_of(plan: Plan, *, with_trial: bool = True) -> SoldTerms:
+    """As they stand now. The row is stored only once something is sold on it: see `kept`."""
+    values = {name: getattr(plan, name) for name in TERMS} | ({} if with_trial else {"trial_days": None})
+    return SoldTerms.objects.filter(plan=plan, **values).order_by("pk").first() or SoldTerms(plan=plan, **values)
+
+
+def kept(terms: SoldTerms) -> SoldTerms:
+    if terms.pk is None:
+        terms.save()
+    return terms
+
+
+def has_had_trial(customer: Customer, plan: Plan) -> bool:
+    started = Subscription.objects.filter(customer=customer, terms__plan=plan, terms__trial_days__isnull=False)
+    return started.exclude(status="cancelled", next_run_at=None).exists()
+
+
+def put_on_plan(subscription: Subscription, terms: SoldTerms) -> None:
+    """For a new one, before it is added."""
+    subscription.terms = kept(terms)
+    if terms.is_gift:
+        subscription.max_runs = terms.prepaid_deliveries

@@ -1,0 +1,75 @@
+"""Prepaid rounds: what was paid for, and how much of it is left."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+from notifications.common.related import attach
+from subscriptions.models import Subscription, SubscriptionItem
+from subscriptions.models.subscriptions import Item
+from subscriptions.rules import pricing
+from subscriptions.work import Work
+
+
+def begin_round(subscription: Subscription, items: Sequence[Item], *, size: int, order: str, paid: Decimal) -> None:
+    """`items` are those of one delivery. `order` is the public id of the order that paid, and is the first of them."""
+    contents = [
+        {
+            "product_id": item.product_id,
+            "name": item.name,
+            "quantity": item.quantity,
+            "unit_price": str(item.unit_price),
+            "options": item.options,
+        }
+        for item in items
+    ]
+    subscription.prepaid_left += size - 1
+    subscription.paid_round = {"order": order, "size": size, "paid": str(paid), "items": contents}
+
+
+def items_to_deliver(
+    subscriptions: Sequence[Subscription], current: dict[int, list[SubscriptionItem]]
+) -> dict[int, list[SubscriptionItem]]:
+    """For those with paid deliveries left whose items now come to another price: the items that were paid for."""
+    paid_for = {}
+    for subscription in subscriptions:
+        if subscription.prepaid_left and subscription.paid_round:
+            items = [_as_item(each) for each in subscription.paid_round["items"]]
+            if _worth(items, subscription) != _worth(current[subscription.pk], subscription):
+                paid_for[subscription.pk] = items
+    attach([item for items in paid_for.values() for item in items], "product")
+    return paid_for
+
+
+def paying_order_id(subscription: Subscription) -> str:
+    return str((subscription.paid_round or {}).get("order", ""))
+
+
+def worth_of_the_rest(subscription: Subscription) -> Decimal:
+    """What was paid for the deliveries that are still to come."""
+    paid = subscription.paid_round
+    if not paid:
+        return Decimal(0)
+    left, size = Decimal(min(subscription.prepaid_left, paid["size"])), Decimal(paid["size"])
+    return pricing.in_proportion(Decimal(paid["paid"]), left, size, subscription.market.currency)
+
+
+def take_round_back(work: Work, subscription: Subscription, order: str) -> None:
+    """The money of this order went back, so no delivery is owed for it."""
+    if subscription.paid_round and paying_order_id(subscription) == order and subscription.prepaid_left:
+        subscription.paid_round = subscription.paid_round | {"taken_back": subscription.prepaid_left}
+        work.save(subscription).prepaid_left = 0
+
+
+def give_round_back(work: Work, subscription: Subscription, order: str) -> None:
+    if subscription.paid_round and paying_order_id(subscription) == order:
+        work.save(subscription).prepaid_left += subscription.paid_round.get("taken_back", 0)
+        subscription.paid_round = subscription.paid_round | {"taken_back": 0}
+
+
+def _as_item(values: dict[str, Any]) -> SubscriptionItem:
+    return SubscriptionItem(**values | {"unit_price": Decimal(values["unit_price"])})
+
+
+def _worth(items: Sequence[SubscriptionItem], subscription: Subscription) -> Decimal:
+    return pricing.price(pricing.untaxed(items), subscription.market.currency).subtotal
