@@ -2,7 +2,10 @@ from django.contrib import admin
 from django.urls import include, path
 from django.views.generic import RedirectView
 
+from ordering.account.views.logo import product_picture
+
 urlpatterns = [
+    path("pictures/<slug:product_id>/", product_picture, name="product-picture"),
     path("payments/", include("payments.urls")),
     path("stores/", include("ordering.store_webhooks")),
     path("", RedirectView.as_view(pattern_name="account:home")),

@@ -4,6 +4,8 @@ from django import forms
 from django.contrib import admin
 from django.db.models import Count, OuterRef, QuerySet, Subquery, Sum
 from django.http import HttpRequest
+from django.utils.html import format_html
+from unfold.widgets import UnfoldBooleanWidget
 
 from notifications.common.errors import Refused
 from ordering.dashboard.work_list import WorkFilter
@@ -21,10 +23,12 @@ from subscriptions.admin.shared import (
     lines,
     two_lines,
 )
+from subscriptions.admin.shared.forms import picture_field
 from subscriptions.admin.shared.settings import SettingForm
 from subscriptions.models import BundleItem, Product, ProductPrice
 from subscriptions.rulebook import Rulebook
 from subscriptions.services.licensed import RENEWAL_FIELDS, follow_catalogue
+from subscriptions.services.pictures import LARGEST_PICTURE_KB, set_picture
 
 LARGEST_KEY_FILE_MB = 10
 
@@ -51,6 +55,14 @@ class UploadKeys(Action[Product]):
             return upload.read().decode("utf-8-sig") if upload else ""
         except UnicodeDecodeError:
             raise Refused("The file must be plain UTF-8 text.", field="file") from None
+
+
+class ProductForm(SettingForm):
+    new_picture = picture_field(LARGEST_PICTURE_KB)
+    remove_picture = forms.BooleanField(required=False, widget=UnfoldBooleanWidget)
+
+    def clean_description(self) -> str:
+        return str(self.cleaned_data["description"]).replace("\r\n", "\n")
 
 
 class PriceInline(SettingInline):
@@ -131,13 +143,8 @@ class ProductAdmin(SettingAdmin):
     list_filter = (WorkFilter, "is_active", "tracks_stock", "key_source")
     search_fields = ("name", "sku", "public_id__exact")
     search_help_text = "Name, SKU or ID"
-    fieldsets = (
-        (
-            None,
-            {"fields": ("name", "sku", "is_active", "is_offered", "requires_shipping", "is_taxable", "tracks_stock")},
-        ),
-        ("Licence", {"fields": ("licence_term", "renewal_product", "key_source")}),
-    )
+    form = ProductForm
+    readonly_fields = ("picture",)
     autocomplete_fields = ("renewal_product",)
     inlines = (PriceInline, StockInline, PartInline)
     row_actions = (UploadKeys,)
@@ -151,10 +158,34 @@ class ProductAdmin(SettingAdmin):
             free_keys=Subquery(keys.annotate(keys=Count("pk")).values("keys")),
         )
 
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        has_picture = bool(obj and obj.picture_digest)
+        picture = ["picture"] * has_picture
+        if obj is None or self.has_change_permission(request):
+            picture += ["new_picture", *["remove_picture"] * has_picture]
+        switches = ("is_active", "is_offered", "requires_shipping", "is_taxable", "tracks_stock")
+        return (
+            (None, {"fields": ("name", "sku", "description", *picture, *switches)}),
+            ("Licence", {"fields": ("licence_term", "renewal_product", "key_source")}),
+        )
+
+    @admin.display(description="Picture")
+    def picture(self, product: Product) -> str:
+        return format_html('<img class="record-logo" src="{}" alt="{}">', product.picture_url, product.name)
+
+    def construct_change_message(self, request: HttpRequest, form: Any, formsets: Any, add: bool = False) -> str:
+        message = super().construct_change_message(request, form, formsets, add)
+        is_changed = not add and {"new_picture", "remove_picture"}.intersection(form.changed_data)
+        return f"{message} The picture was changed.".strip() if is_changed else message
+
     def save_model(self, request: HttpRequest, obj: Product, form: Any, change: bool) -> None:
         if change:
             lock_shelves(obj)
         super().save_model(request, obj, form, change)
+        if upload := form.cleaned_data.get("new_picture"):
+            set_picture(obj, upload.read(LARGEST_PICTURE_KB * 1024 + 1))
+        elif form.cleaned_data.get("remove_picture"):
+            set_picture(obj, None)
         if change and RENEWAL_FIELDS.intersection(form.changed_data):
             follow_catalogue(obj, **Visit(request).by)
 

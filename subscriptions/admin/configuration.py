@@ -8,6 +8,7 @@ from django.utils.html import format_html
 from unfold import widgets
 
 from subscriptions.admin.shared import SettingAdmin, Visit
+from subscriptions.admin.shared.forms import picture_field
 from subscriptions.admin.shared.settings import SettingForm
 from subscriptions.models import PROTECTED_SETTINGS, StoreConfiguration
 from subscriptions.models.validators import time_zones
@@ -23,11 +24,7 @@ _BEAR_ON_RETRIES = {"fulfillment_threshold_days", "out_of_stock_retry_days", "or
 
 
 class StoreForm(SettingForm):
-    new_logo = forms.FileField(
-        required=False,
-        widget=forms.FileInput({"class": "record-file", "accept": "image/png,image/jpeg,image/gif,image/webp"}),
-        help_text=f"PNG, JPEG, GIF or WebP, up to {LARGEST_LOGO_KB} KB.",
-    )
+    new_logo = picture_field(LARGEST_LOGO_KB)
     remove_logo = forms.BooleanField(required=False, widget=widgets.UnfoldBooleanWidget)
 
     class Meta:
@@ -66,6 +63,7 @@ class StoreConfigurationAdmin(SettingAdmin):
                 {"fields": (*ordering, "out_of_stock_retry_days", "resumption_enabled", "pause_unpaid_transfers")},
             ),
             ("Your store", {"fields": ("name", *logo, "colour", "locale", "support_email", "wire_instructions")}),
+            ("Selling", {"fields": ("sign_up_enabled",)}),
             ("Alerts", {"fields": ("staff_emails", "low_key_pool")}),
             ("What customers can do themselves", {"fields": _CUSTOMERS_CAN}),
             ("Protected settings", protected),

@@ -1,4 +1,4 @@
-from subscriptions.models.catalogue import BundleItem, Product, ProductPrice
+from subscriptions.models.catalogue import BundleItem, Product, ProductPicture, ProductPrice
 from subscriptions.models.configuration import PROTECTED_SETTINGS, StoreConfiguration
 from subscriptions.models.customers import ADDRESS_FIELDS, Address, Customer
 from subscriptions.models.extras import Discount, DiscountCode, OneOff
@@ -30,6 +30,7 @@ __all__ = [
     "OneOff",
     "Plan",
     "Product",
+    "ProductPicture",
     "ProductPrice",
     "RetryPolicy",
     "RetryRule",

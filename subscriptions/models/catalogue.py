@@ -1,6 +1,8 @@
 from django.core.exceptions import ValidationError
+from django.core.validators import MaxLengthValidator
 from django.db import models
 from django.db.models import F, Q
+from django.urls import reverse
 
 from notifications.common.ids import public_id_field
 from payments import money
@@ -8,6 +10,7 @@ from subscriptions.models.intervals import Interval
 from subscriptions.models.validators import as_validation_error, between, validate_currency
 
 MOST_UNITS = 10_000
+LONGEST_DESCRIPTION = 2000
 
 
 class Product(models.Model):
@@ -20,9 +23,19 @@ class Product(models.Model):
     public_id = public_id_field("prod")
     sku = models.CharField("SKU", max_length=100, unique=True)
     name = models.CharField(max_length=255)
+    description = models.TextField(
+        blank=True,
+        default="",
+        db_default="",
+        validators=[MaxLengthValidator(LONGEST_DESCRIPTION)],
+        help_text="Plain text, for its sign-up page.",
+    )
+    picture_digest = models.CharField(max_length=16, blank=True, default="", db_default="", editable=False)
     is_active = models.BooleanField("active", default=True, help_text="Orders for an inactive product fail.")
     is_offered = models.BooleanField(
-        "offered to customers", default=True, help_text="Customers may add it to a subscription themselves."
+        "offered to customers",
+        default=True,
+        help_text="Customers may sign up for it, and add it to a subscription themselves.",
     )
     requires_shipping = models.BooleanField(default=True)
     is_taxable = models.BooleanField("taxable", default=True)
@@ -44,6 +57,26 @@ class Product(models.Model):
     def clean(self) -> None:
         if self.licence_term and not self.licence_term.cadence.counts_days:
             raise ValidationError({"licence_term": "A licence's term is counted in days, weeks, months or years."})
+
+    @property
+    def picture_url(self) -> str:
+        """A path on this site, which changes with the picture. Empty if it has none."""
+        digest = self.picture_digest
+        return f"{reverse('product-picture', args=[self.public_id])}?v={digest}" if digest else ""
+
+
+class ProductPicture(models.Model):
+    """Apart from its product, so that no sweep or list loads it."""
+
+    product = models.OneToOneField(Product, models.CASCADE, primary_key=True, related_name="+")
+    image = models.BinaryField()
+    content_type = models.CharField(max_length=30)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Picture of {self.product}"
 
 
 class ProductPrice(models.Model):

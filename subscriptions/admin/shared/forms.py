@@ -71,6 +71,14 @@ def date_field(**options: Any) -> forms.DateField:
     return forms.DateField(widget=forms.DateInput({"type": "date"}, format="%Y-%m-%d"), **options)
 
 
+def picture_field(largest_kb: int) -> forms.FileField:
+    return forms.FileField(
+        required=False,
+        widget=forms.FileInput({"class": "record-file", "accept": "image/png,image/jpeg,image/gif,image/webp"}),
+        help_text=f"PNG, JPEG, GIF or WebP, up to {largest_kb:,} KB.",
+    )
+
+
 def search_field(model: type[Model], name: str, **options: Any) -> "forms.ModelChoiceField[Any]":
     """A choice among all that this foreign key can point at, found by typing and never listed whole."""
     key: Any = model._meta.get_field(name)
