@@ -44,7 +44,7 @@ def build_orders(work: Work, owed: Sequence[tuple[Subscription, Installment]]) -
         if _is_rebuilt(order):
             if subscription.is_licence:
                 note_what_is_ordered(work, subscription, installment)
-            lines = _copy_from(subscription, contents, order, prices)
+            lines = copy_from(subscription, contents, order, prices)
             work.save_all(lines)
         else:
             lines = kept_lines[order.pk]
@@ -71,7 +71,7 @@ def estimate_orders(subscriptions: Sequence[Subscription], items: dict[int, list
     prices = _renewal_prices([item for s in subscriptions if s.is_licence for item in items[s.pk]])
     orders, contents = [Order() for _ in subscriptions], contents_of(subscriptions, items)
     built = [
-        (order, _copy_from(s, each, order, prices))
+        (order, copy_from(s, each, order, prices))
         for order, s, each in zip(orders, subscriptions, contents, strict=True)
     ]
     price_orders(built)
@@ -128,7 +128,7 @@ def _renewal_prices(items: Sequence[SubscriptionItem]) -> PriceList:
     return PriceList(item.product.renewal_product_id or item.product.pk for item in items if item.product)
 
 
-def _copy_from(subscription: Subscription, contents: Contents, order: Order, prices: PriceList) -> list[OrderLine]:
+def copy_from(subscription: Subscription, contents: Contents, order: Order, prices: PriceList) -> list[OrderLine]:
     order.subscription, order.customer, order.market = subscription, subscription.customer, subscription.market
     order.kind = Order.Kind.RENEWAL if subscription.is_licence else Order.Kind.RECURRING
     order.status = Order.Status.DRAFT if subscription.is_licence else Order.Status.PENDING

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import chain
 
 from notifications.common.rows import unsaved
 from ordering.engine.jobs import Job
@@ -31,30 +32,50 @@ class Contents:
     discounts: Sequence[Discount] = ()
 
 
+@dataclass(frozen=True, slots=True)
+class Holdings:
+    """All that a subscription has for its coming orders."""
+
+    items: Sequence[SubscriptionItem]
+    paid_for: Sequence[SubscriptionItem] = ()  # What its paid deliveries hold, if that is not `items`.
+    one_offs: Sequence[OneOff] = ()
+    discounts: Sequence[Discount] = ()
+
+
 def contents_of(
     subscriptions: Sequence[Subscription], items: dict[int, list[SubscriptionItem]], calendar: Calendar | None = None
 ) -> list[Contents]:
     """In the same few statements for any number of them."""
+    if calendar is None and any(each.terms for each in subscriptions):
+        calendar = Rulebook().calendar
+    held = zip(subscriptions, holdings_of(subscriptions, items), strict=True)
+    return [contents_from(subscription, holdings, calendar) for subscription, holdings in held]
+
+
+def holdings_of(subscriptions: Sequence[Subscription], items: dict[int, list[SubscriptionItem]]) -> list[Holdings]:
+    """Without what waiting orders will use up, so its discounts are not for saving."""
     ids = [each.pk for each in subscriptions if each.pk and not each.is_licence]
     one_offs, discounts = one_offs_of(ids), discounts_of(ids)
     paid_for, held = rounds.items_to_deliver(subscriptions, items), _held_by_waiting_orders(one_offs, discounts)
-    if calendar is None and any(each.terms for each in subscriptions):
-        calendar = Rulebook().calendar
-    contents = []
-    for subscription in subscriptions:
-        pk = subscription.pk
-        deliveries = deliveries_to_pay_for(subscription, calendar) if calendar and subscription.terms else 1
-        # A delivery that is paid for has nothing to take a discount off, so it uses none up.
-        offered = discounts.get(pk, ()) if deliveries else ()
-        contents.append(
-            Contents(
-                paid_for.get(pk) or items[pk],
-                deliveries,
-                [each for each in one_offs.get(pk, ()) if not held[each.public_id]],
-                [each for each in offered if each.orders_left is None or each.orders_left > held[each.public_id]],
-            )
+    for discount in chain.from_iterable(discounts.values()):
+        discount.orders_left = discount.orders_left and max(0, discount.orders_left - held[discount.public_id])
+    return [
+        Holdings(
+            items[pk],
+            paid_for.get(pk, ()),
+            [each for each in one_offs.get(pk, ()) if not held[each.public_id]],
+            discounts.get(pk, ()),
         )
-    return contents
+        for pk in (subscription.pk for subscription in subscriptions)
+    ]
+
+
+def contents_from(subscription: Subscription, holdings: Holdings, calendar: Calendar | None) -> Contents:
+    deliveries = deliveries_to_pay_for(subscription, calendar) if calendar and subscription.terms else 1
+    if not deliveries:  # It is paid for, so it has nothing to take a discount off, and uses none up.
+        return Contents(holdings.paid_for or holdings.items, 0, holdings.one_offs)
+    discounts = [each for each in holdings.discounts if each.orders_left != 0]
+    return Contents(holdings.items, deliveries, holdings.one_offs, discounts)
 
 
 def _held_by_waiting_orders(one_offs: dict[int, list[OneOff]], discounts: dict[int, list[Discount]]) -> Counter[str]:
@@ -107,14 +128,19 @@ def use_up(work: Work, job: Job, subscription: Subscription) -> None:
             if discount.public_id in used and discount.orders_left:
                 work.save(discount).orders_left = discount.orders_left - 1
         work.delete_all(each for each in work.rows_of(subscription, one_offs_of) if each.public_id in used)
-    own = [line for line in job.lines if not line.extra]
+    if count_delivery(subscription, job.order, job.lines) > 1 and subscription.has_ended:
+        _give_back_the_rest(work, job, subscription)
+
+
+def count_delivery(subscription: Subscription, order: Order, lines: Sequence[OrderLine]) -> int:
+    """A placed order takes a paid delivery, or may begin a round. Returns how many deliveries it paid for."""
+    own = [line for line in lines if not line.extra]
     size = own[0].deliveries if own else 1
     if size == 0:
         subscription.prepaid_left = max(0, subscription.prepaid_left - 1)
     elif size > 1:
-        begin_round(subscription, job.order, own, job.lines)
-        if subscription.has_ended:
-            _give_back_the_rest(work, job, subscription)
+        begin_round(subscription, order, own, lines)
+    return size
 
 
 def begin_round(subscription: Subscription, order: Order, own: Sequence[OrderLine], lines: Sequence[OrderLine]) -> None:

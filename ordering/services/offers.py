@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 from notifications.common.errors import Refused
 from ordering.engine.extras import discount_lines
 from ordering.models import Order, OrderLine
-from subscriptions.models import Customer, DiscountCode, Subscription
+from subscriptions.models import Customer, Discount, DiscountCode, Subscription
 from subscriptions.services.extras import add_discount
 from subscriptions.services.plans import has_had_trial
 from subscriptions.work import Work
@@ -49,16 +49,19 @@ def apply_code(order: Order, lines: list[OrderLine], code: DiscountCode) -> None
     lines += discount_lines(order, lines, [(code.public_id, _name_of(code), code)])
 
 
-def carry_code_on(work: Work, order: Order, lines: Sequence[OrderLine], made: Sequence[Subscription]) -> None:
+def carry_code_on(work: Work, order: Order, lines: Sequence[OrderLine], made: Sequence[Subscription]) -> list[Discount]:
     """A percentage goes to each delivery that the order starts, and an amount to the first."""
     code, deliveries = order.code, [each for each in made if not each.is_licence]
     if code is None:
-        return
+        return []
     left = code.orders and code.orders - any(line.extra == code.public_id for line in lines)
-    for subscription in (deliveries if code.percent else deliveries[:1]) if left != 0 else ():
+    return [
         add_discount(
             work, subscription, percent=code.percent, amount=code.amount, orders=left, name=_name_of(code), code=code
         )
+        for subscription in (deliveries if code.percent else deliveries[:1])
+        if left != 0
+    ]
 
 
 def _name_of(code: DiscountCode) -> str:

@@ -23,7 +23,7 @@ from payments.gateways import WIRE
 from payments.models import Charge
 from payments.services.refunds import lock_charge
 from subscriptions.models import Kind, Subscription, SubscriptionModel
-from subscriptions.services.plans import put_on_plan
+from subscriptions.services.plans import take_terms
 from subscriptions.services.status import IN_FLIGHT
 from subscriptions.work import Work, working
 
@@ -111,19 +111,13 @@ def trigger_locked(work: Work, order: Order) -> CheckoutResult:
         warning, licences = work.rules.store.checkout_warning, []
     if made or order.closed_at or was_triggered(order):
         return CheckoutResult(order, made, warning, is_repeat=True)
-    parts = [*_deliveries(order, lines), *([line] for line in licences)]
+    parts = [*deliveries_in(order, lines), *([line] for line in licences)]
     inherited = origins.inherited_from(order) if parts else {}
     for part in parts:
         first = part[0]
         subscription = Subscription(**inherited, parent_is_paid=False)
-        if first.interval:
-            subscription.interval = first.interval
-            if first.terms:
-                put_on_plan(subscription, first.terms)
-            if first.deliveries > 1:
-                begin_round(subscription, order, part, lines)
-        elif consent and first.product and first.product.licence_term:
-            subscription.kind, subscription.interval = Kind.LICENCE, first.product.licence_term
+        take_schedule(subscription, order, part, lines)
+        if consent and subscription.is_licence:
             subscription.consent_text, subscription.consented_at = consent.text, consent.given_at
         origins.add_from(work, order, subscription, [as_item(line) for line in part], key=f"{_TRIGGERED}{first.pk}")
         made.append(subscription)
@@ -132,6 +126,21 @@ def trigger_locked(work: Work, order: Order) -> CheckoutResult:
         origins.release(work, order, subscription)
     origins.mail_link(work, order, made)
     return CheckoutResult(order, made, warning)
+
+
+def take_schedule(
+    subscription: Subscription, order: Order, part: Sequence[OrderLine], lines: Sequence[OrderLine]
+) -> None:
+    """Its kind, interval, plan and paid round, from its own `part` of the order's `lines`."""
+    first = part[0]
+    if first.interval:
+        subscription.interval = first.interval
+        if first.terms:
+            take_terms(subscription, first.terms)
+        if first.deliveries > 1:
+            begin_round(subscription, order, part, lines)
+    elif first.product and first.product.licence_term:
+        subscription.kind, subscription.interval = Kind.LICENCE, first.product.licence_term
 
 
 def triggered_by(order: Order) -> list[Subscription]:
@@ -143,32 +152,39 @@ def was_triggered(order: Order) -> bool:
     return order.origins.filter(key__startswith=_TRIGGERED).exists()
 
 
-def _deliveries(order: Order, lines: Sequence[OrderLine]) -> list[list[OrderLine]]:
+def deliveries_in(order: Order, lines: Sequence[OrderLine]) -> list[list[OrderLine]]:
     """The lines of each subscription to be."""
     recurring = [line for line in lines if line.interval]
     if not recurring:
         return []
     model = origins.model_of(order.market)
     allowed = list(model.intervals.all())
-    with_goods = {(line.interval_id, line.terms_id) for line in recurring if line.product}
+    with_goods = {(line.interval_id, _sold_on(line)) for line in recurring if line.product}
     for number, line in enumerate(lines):
         field = f"lines[{number}].frequency"
         if line.interval is None:
             continue
         if line.product and line.product.licence_term_id:
             raise Refused("A licence renews by its own term. Give the customer's consent instead.", field=field)
-        if (line.interval_id, line.terms_id) not in with_goods:
+        if (line.interval_id, _sold_on(line)) not in with_goods:
             raise Refused("An adjustment needs a product with the same frequency and plan.", field=field)
         if line.terms:
             continue  # Its plan has its own list of intervals.
         # In an outside store a shopper can put any text in a line's frequency.
         origins.check_allowed(line.interval, allowed, field=field, by_shopper=bool(order.remote_id))
     groups = [
-        part for same in grouped(recurring, "interval_id").values() for part in grouped(same, "terms_id").values()
+        [line for line in same if _sold_on(line) == terms]
+        for same in grouped(recurring, "interval_id").values()
+        for terms in dict.fromkeys(map(_sold_on, same))
     ]
     if model.strategy == SubscriptionModel.Strategy.BY_FREQUENCY:
         return groups
-    return sorted((part for group in groups for part in _by_product(group)), key=lambda part: part[0].pk)
+    return sorted((part for group in groups for part in _by_product(group)), key=lambda part: lines.index(part[0]))
+
+
+def _sold_on(line: OrderLine) -> tuple[int, int | None] | None:
+    """What tells one checkout's terms apart, whether or not they are stored yet."""
+    return (line.terms.plan_id, line.terms.trial_days) if line.terms else None
 
 
 def _by_product(lines: Sequence[OrderLine]) -> list[list[OrderLine]]:

@@ -61,6 +61,10 @@ def has_had_trial(customer: Customer, plan: Plan) -> bool:
 
 def put_on_plan(subscription: Subscription, terms: SoldTerms) -> None:
     """For a new one, before it is added."""
-    subscription.terms = kept(terms)
+    take_terms(subscription, kept(terms))
+
+
+def take_terms(subscription: Subscription, terms: SoldTerms) -> None:
+    subscription.terms = terms
     if terms.is_gift:
         subscription.max_runs = terms.prepaid_deliveries

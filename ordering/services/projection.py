@@ -1,0 +1,150 @@
+"""The orders to come, if every charge works and nothing is changed. Nothing here writes.
+
+The engine builds and prices each, from a copy of the subscription that moves on as the real one would.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from datetime import datetime
+from itertools import islice
+from typing import NamedTuple
+
+from ordering.engine.building import copy_from, price_orders
+from ordering.engine.extras import Holdings, contents_from, count_delivery, holdings_of
+from ordering.engine.jobs import lines_of
+from ordering.models import Order, OrderLine
+from ordering.services.lines import as_item
+from ordering.services.offers import carry_code_on
+from ordering.services.sources import deliveries_in, take_schedule
+from subscriptions.models import Address, Customer, DiscountCode, Subscription, SubscriptionItem
+from subscriptions.planning import joins_its_billing_day, restarted_at, upcoming_runs
+from subscriptions.renewing import licensed_item, next_renewal, set_first_renewal
+from subscriptions.rulebook import Rulebook
+from subscriptions.rules.schedule import Calendar
+from subscriptions.services.catalogue import PriceList
+from subscriptions.services.creation import start
+from subscriptions.work import Work
+
+
+class ComingOrder(NamedTuple):
+    at: datetime
+    order: Order  # Its `subscription` says which one it is for.
+    lines: list[OrderLine]
+
+
+def coming_orders(subscription: Subscription, *, count: int, now: datetime) -> list[ComingOrder]:
+    """Up to `count`. An outside store adds its own shipping and tax when each is placed."""
+    rules, items = Rulebook(), list(subscription.items.select_related("product"))
+    (holdings,) = holdings_of([subscription], {subscription.pk: items})
+    return _priced(subscription, holdings, rules, count, now, made=_order_that_stands(subscription))
+
+
+def orders_after_checkout(
+    order: Order, lines: Sequence[OrderLine], *, code: DiscountCode | None = None, count: int, now: datetime
+) -> list[ComingOrder]:
+    """Up to `count` for each subscription that this priced checkout would start now, all in order of date.
+
+    `lines` hold the line of a code that was applied. Licences are taken to renew. The order needs no customer.
+    """
+    work, order = Work(now=now, actor=""), copy(order)  # The work is never flushed.
+    order.code = code or order.code
+    licences = [[line] for line in lines if line.product and line.product.licence_term_id]
+    made = [_started(work, order, part, lines) for part in (*deliveries_in(order, lines), *licences)]
+    discounts = carry_code_on(work, order, lines, [subscription for subscription, _ in made])
+    coming = []
+    for subscription, items in made:
+        holdings = Holdings(items, discounts=[each for each in discounts if each.subscription is subscription])
+        coming += _priced(subscription, holdings, work.rules, count, now)
+    return sorted(coming, key=lambda each: each.at)
+
+
+def unpriced_orders(
+    subscription: Subscription, holdings: Holdings, runs: Iterable[datetime], calendar: Calendar, prices: PriceList
+) -> Iterator[ComingOrder]:
+    """One for each run, with its lines and subtotal. `prices` are for a licence's renewals."""
+    moving = copy(subscription)
+    holdings = replace(holdings, items=list(map(copy, holdings.items)), discounts=list(map(copy, holdings.discounts)))
+    for number, run in enumerate(runs):
+        if number or not moving.retry_at:
+            moving.next_run_at = run
+        order = Order()
+        lines = copy_from(moving, contents_from(moving, holdings, calendar), order, prices)
+        order.subscription = subscription
+        yield ComingOrder(run, order, lines)
+        if moving.is_licence:
+            _renew(moving, licensed_item(holdings.items), lines)
+            continue
+        if joins_its_billing_day(moving):
+            moving.anchor_at, _ = restarted_at(moving, calendar, run)
+        moving.runs_count += 1
+        holdings = _after_placing(moving, holdings, order, lines)
+
+
+def _priced(
+    subscription: Subscription,
+    holdings: Holdings,
+    rules: Rulebook,
+    count: int,
+    now: datetime,
+    made: Order | None = None,
+) -> list[ComingOrder]:
+    runs = islice(upcoming_runs(subscription, rules, now=now, items=holdings.items), count)
+    prices = _prices_of_renewals(holdings.items, count) if subscription.is_licence else PriceList(())
+    coming = list(unpriced_orders(subscription, holdings, runs, rules.calendar, prices))
+    price_orders([(each.order, each.lines) for each in coming])
+    if made and coming:
+        coming[0] = ComingOrder(coming[0].at, made, lines_of([made])[made.pk])
+    return coming
+
+
+def _order_that_stands(subscription: Subscription) -> Order | None:
+    """The next one, if it has been made and is not built again: its price was promised, or staff edited it."""
+    if not (subscription.installment and subscription.installment.is_open):
+        return None
+    kept = Order.objects.filter(follows_subscription=False, status=Order.Status.PENDING)
+    return kept.filter(installment=subscription.installment).first()
+
+
+def _started(
+    work: Work, order: Order, part: Sequence[OrderLine], lines: Sequence[OrderLine]
+) -> tuple[Subscription, list[SubscriptionItem]]:
+    subscription = Subscription(
+        customer=getattr(order, "customer", None) or Customer(),
+        market=order.market,
+        shipping_address=Address(**order.shipping_address) if order.shipping_address else None,
+        billing_address=Address(**order.billing_address) if order.billing_address else None,
+        shipping_method=order.shipping_method,
+        bought_at=work.now,
+    )
+    items = [as_item(line) for line in part]
+    take_schedule(subscription, order, part, lines)
+    if subscription.is_licence:
+        set_first_renewal(subscription, items[0])
+    start(work, subscription)
+    return subscription, items
+
+
+def _after_placing(subscription: Subscription, holdings: Holdings, order: Order, lines: list[OrderLine]) -> Holdings:
+    used = {line.extra for line in lines}
+    for discount in holdings.discounts:
+        if discount.public_id in used and discount.orders_left:
+            discount.orders_left -= 1
+    is_same_round = count_delivery(subscription, order, lines) == 0
+    return replace(holdings, one_offs=(), paid_for=holdings.paid_for if is_same_round else ())
+
+
+def _renew(licence: Subscription, item: SubscriptionItem, lines: Sequence[OrderLine]) -> None:
+    renewal = next_renewal(licence, item)
+    if renewal.product != item.product:
+        item.product, item.name, licence.has_own_term = renewal.product, "", False
+    item.unit_price = next(line.unit_price for line in lines if line.product)
+    licence.interval, licence.renewal_interval, licence.lapses_at = renewal.interval, renewal.interval, None
+
+
+def _prices_of_renewals(items: Sequence[SubscriptionItem], count: int) -> PriceList:
+    product, products = licensed_item(items).product, set[int]()
+    while product and product.pk not in products and len(products) <= count:
+        products.add(product.pk)
+        product = product.renewal_product
+    return PriceList(products)
