@@ -9,7 +9,7 @@ from rest_framework import serializers
 from ordering.api.core.errors import invalid
 from ordering.api.core.fields import Amount, IdOr, Input, Instant, Named, Warnings
 from ordering.api.customers import AddressInput, CustomerInput
-from ordering.api.lines import LineInput, Lines
+from ordering.api.lines import Lines, SoldLineInput
 from ordering.api.order_shapes import ORDERS, OrderOutput
 from ordering.api.payment_methods import TokenInput, saved_method
 from ordering.api.subscription_shapes import SUBSCRIPTIONS, SubscriptionOutput
@@ -38,22 +38,26 @@ class ConsentInput(Input):
     given_at = Instant()
 
 
-class CheckoutInput(Input):
+class BasketInput(Input):
+    market = Named(Market, required=False, help_text="Needed where several markets sell in the currency.")
+    currency = serializers.CharField(max_length=3)
+    lines = Lines(SoldLineInput)
+    code = serializers.CharField(max_length=100, allow_blank=True, required=False, help_text="A discount code.")
+    shipping_address = AddressInput(required=False)
+    billing_address = AddressInput(required=False)
+    shipping_method = serializers.CharField(max_length=100, required=False, help_text="Its code.")
+
+
+class CheckoutInput(BasketInput):
     reference = serializers.CharField(
         max_length=100,
         required=False,
         help_text="Your id for the order. A repeat makes nothing new, and must not differ.",
     )
-    market = Named(Market, required=False, help_text="Needed where several markets sell in the currency.")
-    currency = serializers.CharField(max_length=3)
     customer = IdOr(
         Customer, CustomerInput, help_text="Their id, or details: they are found by reference or email, or made."
     )
     payment_method = IdOr(PaymentMethod, TokenInput, required=False, help_text="Its id, or the gateway's token.")
-    lines = Lines(LineInput)
-    shipping_address = AddressInput(required=False)
-    billing_address = AddressInput(required=False)
-    shipping_method = serializers.CharField(max_length=100, required=False, help_text="Its code.")
     shipping = Amount(required=False, help_text="Worked out by the market's rules, unless given.")
     tax = Amount(required=False, help_text="Worked out by the market's rules, unless given.")
     total = Amount(required=False, help_text="What you charged. If given, it must add up.")
@@ -78,7 +82,7 @@ class CheckoutInput(Input):
         if "consent" in given:
             given["consent"] = Consent(**given["consent"])
         if "market" not in given:
-            given["market"] = _only_market(given["currency"])
+            given["market"] = only_market(given["currency"])
         return Checkout(payment=method, **given)
 
 
@@ -112,7 +116,7 @@ def show_checkout(result: CheckoutResult) -> dict[str, Any]:
     }
 
 
-def _only_market(currency: str) -> Market:
+def only_market(currency: str) -> Market:
     markets = list(Market.objects.filter(currency=currency)[:2])
     if not markets:
         raise invalid(f"No market sells in “{currency}”.", "currency")

@@ -5,6 +5,7 @@ from typing import Any
 from rest_framework import serializers
 
 from ordering.api.core.fields import Amount, Frequency, Input, Options
+from ordering.api.plans import PlanChoice
 from ordering.services.lines import NewLine
 from subscriptions.models import Product
 from subscriptions.models.catalogue import MOST_UNITS
@@ -26,6 +27,22 @@ class LineInput(ItemInput):
 
     frequency = Frequency(allow_null=True, required=False, help_text="Leave it out for a one-off.")
     is_gift_card = serializers.BooleanField(required=False, help_text="An adjustment that is never copied.")
+
+
+class OnPlanInput(Input):
+    plan = PlanChoice(help_text="The id or name of the plan that it is sold on.")
+    trial = serializers.BooleanField(
+        source="with_trial", required=False, help_text="False sells it without the plan's trial."
+    )
+
+
+class SoldLineInput(OnPlanInput, LineInput):
+    """With no `sku` it is an adjustment. On a plan, `unit_price` is for one delivery, after the percentage off."""
+
+    def validate(self, given: dict[str, Any]) -> dict[str, Any]:
+        if given.get("plan") and "frequency" not in given and len(intervals := given["plan"].intervals.all()) == 1:
+            given["frequency"] = intervals[0]
+        return given
 
 
 class Lines(serializers.ListField):

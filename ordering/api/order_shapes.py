@@ -21,6 +21,8 @@ ORDERS = Order.objects.prefetch_related(
     "licence_keys__product",
     "lines__product",
     "lines__interval",
+    "lines__terms__plan",
+    "code",
     Prefetch("attempts", Attempt.objects.order_by("number")),
 )
 
@@ -60,10 +62,16 @@ class LineOutput(Output):
     total = Money("order.currency")
     frequency = IntervalText(source="interval", allow_null=True)
     options = Options()
+    plan = id_of("terms.plan", allow_null=True, help_text="The one that a checkout's line was sold on.")
+    deliveries = serializers.IntegerField(help_text="How many its price is for: 0 on a trial, or if paid before.")
+    is_on_trial = serializers.BooleanField(help_text="Nothing is charged for it yet, so do not ship it.")
 
     class Meta:
         model = OrderLine
-        fields = ("product", "sku", "name", "quantity", "unit_price", "total", "frequency", "options", "is_gift_card")
+        fields = (
+            *("product", "sku", "name", "quantity", "unit_price", "total", "frequency", "options", "is_gift_card"),
+            *("plan", "deliveries", "is_on_trial"),
+        )
 
 
 class OrderAddressOutput(Output):
@@ -121,6 +129,7 @@ class OrderOutput(Output):
     subscription = id_of("subscription", allow_null=True, help_text="The one that it was made for.")
     payment_method = id_of("payment_method", allow_null=True)
     lines = LineOutput(many=True)
+    code = serializers.CharField(allow_null=True, help_text="The discount code of a checkout.")
     shipping_address = OrderAddressOutput(allow_null=True)
     billing_address = OrderAddressOutput(allow_null=True)
     subtotal, shipping, tax, total = Money(), Money(), Money(), Money()
@@ -133,7 +142,7 @@ class OrderOutput(Output):
         model = Order
         fields = (
             *("id", "number", "reference", "kind", "status", "customer", "email", "market", "subscription"),
-            *("lines", "currency", "subtotal", "shipping", "tax", "total"),
+            *("lines", "code", "currency", "subtotal", "shipping", "tax", "total"),
             *("shipping_address", "billing_address", "shipping_method", "shipping_name"),
             *("payment_method", "payment", "attempts", "in_flight", "licence_keys", "remote_id", "remote_number"),
             *("created_at", "placed_at", "paid_at", "closed_at", "sandbox"),

@@ -7,6 +7,7 @@ from rest_framework.response import Response
 
 from ordering.api.core.errors import invalid
 from ordering.api.core.fields import Amount, Input, IntervalText, ModelInput, Money, Named, Output, id_of
+from ordering.api.core.lists import yes_or_no
 from ordering.api.core.views import Resource
 from ordering.models import StockLevel, StockLocation
 from ordering.services.setup import save_product, save_setting, set_stock
@@ -72,7 +73,7 @@ class ProductInput(ModelInput):
         model = Product
         fields = (
             *("sku", "name", "is_active", "is_offered", "requires_shipping", "is_taxable", "tracks_stock"),
-            *("licence_term", "renewal_product", "key_source", "prices", "parts"),
+            *("licence_term", "renewal_product", "key_source", "description", "prices", "parts"),
         )
 
 
@@ -90,7 +91,7 @@ class ProductOutput(Output):
 
 class ProductFilters(django_filters.FilterSet):
     sku = django_filters.CharFilter()
-    is_active = django_filters.TypedChoiceFilter(choices=[("true", "true"), ("false", "false")], coerce="true".__eq__)
+    is_active = yes_or_no()
 
 
 class Products(Resource):

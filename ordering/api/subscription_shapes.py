@@ -1,7 +1,12 @@
 """A subscription, in requests and in answers."""
 
+from dataclasses import replace
+from datetime import datetime
+from functools import cached_property
 from typing import Any
 
+from django.db.models import Prefetch
+from django.utils import timezone
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
@@ -18,14 +23,18 @@ from ordering.api.core.fields import (
     Warnings,
     id_of,
 )
+from ordering.api.extras import DiscountOutput, OneOffOutput
 from ordering.api.items import ItemOutput
-from ordering.api.lines import ItemInput, Lines
+from ordering.api.lines import ItemInput, Lines, OnPlanInput
+from ordering.api.plans import TermsOutput
 from ordering.models import Order
 from payments.models import PaymentMethod
 from payments.outcomes import Cause
-from subscriptions.models import Address, CancelCause, Customer, Market, RetryPolicy, Subscription
+from subscriptions.models import Address, CancelCause, Customer, Discount, Market, RetryPolicy, Subscription
+from subscriptions.models.extras import STILL_APPLIES
+from subscriptions.rulebook import Rulebook
 from subscriptions.services.editing import EDITABLE
-from subscriptions.services.lifecycle import LONGEST_REASON
+from subscriptions.services.lifecycle import LONGEST_REASON, last_bound_run
 from subscriptions.services.payability import subscription_warnings
 
 SUBSCRIPTIONS = Subscription.objects.prefetch_related(
@@ -38,6 +47,9 @@ SUBSCRIPTIONS = Subscription.objects.prefetch_related(
     "retry_policy",
     "origin__order",
     "items__product",
+    "terms__plan",
+    "one_offs__product",
+    Prefetch("discounts", Discount.objects.filter(STILL_APPLIES).select_related("code")),
 )
 
 
@@ -51,7 +63,7 @@ class _Choices(ModelInput):
     retry_policy = Named(RetryPolicy, "name", allow_null=True, required=False, help_text="By name.")
 
 
-class NewSubscriptionInput(_Choices):
+class NewSubscriptionInput(OnPlanInput, _Choices):
     """A source order alone makes a frozen copy of it. With items it is item-based, and may do without the order."""
 
     source_order = Named(Order, required=False)
@@ -64,7 +76,7 @@ class NewSubscriptionInput(_Choices):
 
     class Meta:
         model = Subscription
-        fields = ("source_order", "items", "customer", "market", "activate_by_source_order", *EDITABLE)
+        fields = ("source_order", "items", "customer", "market", "activate_by_source_order", "plan", "trial", *EDITABLE)
 
     def validate(self, given: dict[str, Any]) -> dict[str, Any]:
         if "source_order" in given:
@@ -76,6 +88,11 @@ class NewSubscriptionInput(_Choices):
             raise serializers.ValidationError(faults)
         if "items" in given and "activate_by_source_order" in given:
             raise serializers.ValidationError({"activate_by_source_order": ["This is only for a frozen copy."]})
+        plan, with_trial = given.pop("plan", None), given.pop("with_trial", True)
+        if plan and "items" not in given:
+            raise serializers.ValidationError({"plan": ["A frozen copy has no plan, so give `items` too."]})
+        if plan:
+            given["items"] = [replace(item, plan=plan, with_trial=with_trial) for item in given["items"]]
         return given
 
 
@@ -99,8 +116,14 @@ class MailInput(Input):
     send_email = serializers.BooleanField(default=True, help_text="False keeps the customer from being mailed.")
 
 
-class CancelInput(MailInput):
+class ReasonInput(MailInput):
     reason = serializers.CharField(max_length=LONGEST_REASON, allow_blank=True, default="")
+
+
+class CancelInput(ReasonInput):
+    at_once = serializers.BooleanField(
+        default=False, help_text="For staff: do not wait for paid deliveries or a minimum. Nothing is refunded."
+    )
 
 
 class DeactivateInput(MailInput):
@@ -141,6 +164,14 @@ class SubscriptionOutput(Output):
     cancel_cause = serializers.ChoiceField(CancelCause.choices, allow_blank=True)
     last_error = serializers.SerializerMethodField()
     warnings = Warnings(subscription_warnings)
+    plan = id_of("terms.plan", allow_null=True)
+    terms = TermsOutput(allow_null=True, help_text="Its plan's, as they stood when it was sold.")
+    trial_ends_at = serializers.SerializerMethodField(help_text="Its first order, while it is on trial.")
+    cancels_at = serializers.SerializerMethodField(
+        help_text="The last order, while a cancel waits. Null too if that has no date yet, as in an open pause."
+    )
+    discounts = DiscountOutput(many=True, help_text="Those that still apply.")
+    one_offs = OneOffOutput(many=True)
 
     class Meta:
         model = Subscription
@@ -150,9 +181,27 @@ class SubscriptionOutput(Output):
             *("next_run_at", "retry_at", "skipped_run_at", "paused_until", "in_flight"),
             *("last_run_at", "runs_count", "errors_count", "succeeded_on_last_run", "last_error"),
             *("term_starts_on", "expires_on", "consent_text", "consented_at", "created_at", "warnings"),
+            *("plan", "terms", "trial_ends_at", "prepaid_left", "cancel_asked_at", "cancels_at"),
+            *("discounts", "one_offs"),
         )
+
+    @cached_property
+    def _rules(self) -> Rulebook:
+        return Rulebook()
+
+    @extend_schema_field(serializers.DateTimeField(allow_null=True))
+    def get_trial_ends_at(self, subscription: Subscription) -> str | None:
+        return _instant(subscription.shown_next_run_at if subscription.is_on_trial else None)
+
+    @extend_schema_field(serializers.DateTimeField(allow_null=True))
+    def get_cancels_at(self, subscription: Subscription) -> str | None:
+        return _instant(subscription.cancel_asked_at and last_bound_run(subscription, self._rules, now=timezone.now()))
 
     @extend_schema_field(LastErrorOutput(allow_null=True))
     def get_last_error(self, subscription: Subscription) -> dict[str, str] | None:
         is_current = subscription.last_error_class and not subscription.succeeded_on_last_run
         return LastErrorOutput(subscription).data if is_current else None
+
+
+def _instant(at: datetime | None) -> str | None:
+    return serializers.DateTimeField().to_representation(at) if at else None

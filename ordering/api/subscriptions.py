@@ -10,12 +10,12 @@ from rest_framework.response import Response
 from ordering.api import subscription_shapes as shapes
 from ordering.api.core.lists import ById, whole_number
 from ordering.api.core.views import Resource, verb
-from ordering.api.order_shapes import ORDERS, OrderOutput
+from ordering.api.order_shapes import ORDERS, OrderOutput, RefundOutput
 from ordering.models import Attempt, Order
-from ordering.services import attempts, deletion, manual
+from ordering.services import attempts, deletion, manual, prepaid
 from ordering.services.checkout import check_shipping_method
 from payments.models import PaymentMethod
-from subscriptions.models import Customer, Kind, Market, Status, Subscription
+from subscriptions.models import Customer, Kind, Market, Plan, Status, Subscription
 from subscriptions.planning import upcoming_runs
 from subscriptions.rulebook import Rulebook
 from subscriptions.services import creation, dates, editing, lifecycle
@@ -31,11 +31,20 @@ class RunOutput(shapes.SubscriptionOutput):
         fields = (*shapes.SubscriptionOutput.Meta.fields, "order")
 
 
+class RefundedOutput(shapes.SubscriptionOutput):
+    refund = RefundOutput(allow_null=True, help_text="Check its `status`. Null if nothing was left to give back.")
+
+    class Meta:
+        model = Subscription
+        fields = (*shapes.SubscriptionOutput.Meta.fields, "refund")
+
+
 class SubscriptionFilters(django_filters.FilterSet):
     customer = ById(Customer)
     market = ById(Market)
     source_order = ById(Order, "origin__order", help_text="The id of an order.")
     payment_method = ById(PaymentMethod)
+    plan = ById(Plan, "terms__plan")
     status = django_filters.ChoiceFilter(choices=Status.choices)
     kind = django_filters.ChoiceFilter(choices=Kind.choices)
     reference = django_filters.CharFilter()
@@ -88,12 +97,22 @@ class Subscriptions(Resource):
 
     @verb(shapes.CancelInput)
     def cancel(self, request: Request, id: str) -> Response:
-        """If the answer has `in_flight`, a payment had already begun and may still go through. Tell the customer."""
+        """As a customer asks for it: it waits for paid deliveries and a minimum of orders, until `cancels_at`.
+
+        If the answer has `in_flight`, a payment had already begun and may still go through. Tell the customer.
+        """
         return self.answer(lifecycle.cancel(self.get_object(), **self.read(shapes.CancelInput), **self.by))
+
+    @verb(shapes.ReasonInput, RefundedOutput, calls_out=True)
+    def cancel_and_refund(self, request: Request, id: str) -> Response:
+        """Cancel a prepaid one at once, and refund the paid deliveries that are left."""
+        subscription = self.get_object()
+        refund = prepaid.cancel_and_refund_the_rest(subscription, **self.read(shapes.ReasonInput), **self.by)
+        return Response(self.shown(subscription) | {"refund": RefundOutput(refund).data if refund else None})
 
     @verb(shapes.MailInput)
     def resume(self, request: Request, id: str) -> Response:
-        """After a chargeback only staff can, in the admin."""
+        """It also withdraws a cancel that waits. After a chargeback only staff can, in the admin."""
         return self.answer(lifecycle.resume(self.get_object(), **self.read(shapes.MailInput), **self.by))
 
     @verb(shapes.RunInput)

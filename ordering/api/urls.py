@@ -3,8 +3,21 @@ from django.views.generic import RedirectView
 from drf_spectacular.views import SpectacularSwaggerSplitView
 from rest_framework.routers import SimpleRouter
 
-from ordering.api import copies, customers, docs, events, items, markets, orders, payment_methods, products
+from ordering.api import (
+    copies,
+    customers,
+    docs,
+    events,
+    extras,
+    items,
+    markets,
+    orders,
+    payment_methods,
+    plans,
+    products,
+)
 from ordering.api.core.errors import no_such_path
+from ordering.api.quotes import Quotes
 from ordering.api.store import Store
 from ordering.api.subscriptions import Subscriptions
 from ordering.api.webhooks import Webhooks
@@ -13,11 +26,15 @@ RESOURCES = {
     "orders": orders.Orders,
     "subscriptions": Subscriptions,
     "subscription-items": items.SubscriptionItems,
+    "discounts": extras.Discounts,
+    "one-offs": extras.OneOffs,
     "order-copies": copies.OrderCopies,
     "customers": customers.Customers,
     "addresses": customers.Addresses,
     "payment-methods": payment_methods.PaymentMethods,
     "products": products.Products,
+    "plans": plans.Plans,
+    "discount-codes": plans.DiscountCodes,
     "stock-locations": products.StockLocations,
     "markets": markets.Markets,
     "subscription-models": markets.SubscriptionModels,
@@ -37,6 +54,7 @@ urlpatterns = [
     path("schema/", docs.Schema.as_view(), name="schema"),
     path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api:schema"), name="docs"),
     path("store/", Store.as_view(), name="store"),
+    path("quotes/", Quotes.as_view(), name="quotes"),
     *router.urls,
     re_path("", no_such_path),
 ]

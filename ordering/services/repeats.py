@@ -43,8 +43,10 @@ def _differences(order: Order, checkout: "Checkout") -> Iterator[str]:
         yield "payment_id"
     if not _is_same_method(order.payment_method, checkout):
         yield "payment_method"
-    if not _are_same_lines(lines_of([order])[order.pk], checkout.lines):
+    if not _are_same_lines([line for line in lines_of([order])[order.pk] if not line.is_discount], checkout.lines):
         yield "lines"
+    if checkout.code and checkout.code.strip().upper() != str(order.code or "").upper():
+        yield "code"
     for name in ("shipping", "tax", "total"):
         if getattr(checkout, name) not in (None, getattr(order, name)):
             yield name
@@ -73,5 +75,7 @@ def _is_same_line(row: OrderLine, line: NewLine) -> bool:
         (row.product, row.quantity, row.options) == (line.product, line.quantity, dict(line.options))
         and row.interval_id == (line.frequency.pk if line.frequency else None)
         and row.is_gift_card == line.is_gift_card
-        and line.unit_price in (None, row.unit_price)
+        and line.unit_price in (None, row.usual_price)
+        and (row.terms.plan_id if row.terms else None) == (line.plan.pk if line.plan else None)
+        and (line.with_trial or not row.is_on_trial)
     )

@@ -12,9 +12,10 @@ from notifications.common.errors import Refused
 from notifications.services.edits import log
 from ordering.models import StockLevel, StockLocation
 from ordering.services.lines import within
-from subscriptions.models import BundleItem, Interval, Product, ProductPrice, SubscriptionModel
+from subscriptions.models import BundleItem, Interval, Plan, Product, ProductPrice, SubscriptionModel
 from subscriptions.services.changes import Changes, apply_changes, describe, validate
 from subscriptions.services.licensed import RENEWAL_FIELDS, follow_catalogue
+from subscriptions.services.plans import check_intervals, check_products
 
 Row = TypeVar("Row", bound=Model)
 Values = Mapping[str, Any]
@@ -45,6 +46,28 @@ def save_model(
         model.intervals.set(intervals)
         _log_list(model, "intervals", before, _named(model.intervals.all()), actor, now)
     return model
+
+
+@transaction.atomic
+def save_plan(
+    plan: Plan,
+    *,
+    intervals: Sequence[Interval] | None = None,
+    products: Sequence[Product] | None = None,
+    actor: str,
+    now: datetime,
+    **values: Any,
+) -> Plan:
+    plan = save_setting(plan, actor=actor, now=now, **values)
+    for name, rows in (("intervals", intervals), ("products", products)):
+        if rows is not None:
+            links = getattr(plan, name)
+            before = _named(links.all())
+            links.set(rows)
+            _log_list(plan, name, before, _named(links.all()), actor, now)
+    check_intervals(plan, plan.intervals.all())
+    check_products(products or ())
+    return plan
 
 
 @transaction.atomic

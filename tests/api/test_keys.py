@@ -21,7 +21,7 @@ def test_every_operation_needs_a_key_and_every_change_one_that_writes(api):
     reader = Api("reader", "read")
     for method, path in operations():
         assert api.error(401, method, path, Authorization="")["code"] == "not_authenticated"
-        if method != "GET":
+        if method != "GET" and not path.endswith("quotes/"):
             assert reader.error(403, method, path)["message"] == "This API key is read-only."
     assert reader.get("subscriptions/")["results"] == []
 

@@ -7,6 +7,7 @@ import json
 import os
 import re
 from collections import defaultdict
+from decimal import Decimal
 from itertools import count
 
 import hypothesis
@@ -25,7 +26,10 @@ from ordering.api.urls import RESOURCES
 from ordering.services.checkout import Consent
 from ordering.services.copies import request_copy
 from ordering.services.manual import create_manual_subscription
+from ordering.services.setup import save_plan
+from subscriptions.models import DiscountCode, Plan
 from subscriptions.services.dates import skip
+from subscriptions.services.extras import add_one_off, give_discount
 from subscriptions.services.lifecycle import pause
 from tests.api.helpers import Api
 from tests.checkout.helpers import BY, adjustment, buy, line, token
@@ -54,6 +58,7 @@ LINKS = {
 WORDS = {
     **dict.fromkeys(("interval", "intervals", "frequency", "licence_term"), ("1 month", "hourly", "yearly")),
     "length": ("5 weeks", "0 7 * * 1", "1 month"),
+    "plan": ("Club",),
     "sku": ("TEA", "PRO"),
     "currency": ("USD",),
     "country": ("US",),
@@ -68,6 +73,11 @@ SOUND_BODIES = {
     "POST /api/v1/orders/": CHECKOUT_EXAMPLE | {"lines": [{"sku": "TEA", "frequency": "1 month"}]},
     "PATCH /api/v1/orders/{id}/": {"lines": [{"sku": "TEA"}]},
     "POST /api/v1/subscriptions/": {"source_order": "", "interval": ""},
+    "POST /api/v1/quotes/": {"currency": "USD", "lines": [{"sku": "TEA"}]},
+    "POST /api/v1/plans/": {"name": "Saver", "intervals": [""]},
+    "POST /api/v1/discount-codes/": {"code": "SPRING", "percent": "5"},
+    "POST /api/v1/discounts/": {"subscription": "", "percent": "5"},
+    "POST /api/v1/one-offs/": {"subscription": "", "sku": ""},
     "POST /api/v1/subscription-items/": {"subscription": "", "sku": ""},
 }
 
@@ -101,6 +111,10 @@ def shop(db, tea, settings, time_machine):
     buy(line("monthly", product=tea), placed=False)
     buy(line(product=tea), payment=token("", gateway="wire"), paid=False)
     sweep()
+    save_plan(Plan(), name="Club", intervals=[make_interval()], **BY)
+    DiscountCode.objects.create(code="HELLO", percent=10)
+    give_discount(paid.subscriptions[0], percent=Decimal(5), **BY)
+    add_one_off(paid.subscriptions[0], product=tea, **BY)
     time_machine.move_to(DUE)
     rows = {name: RESOURCES[name].queryset.order_by("pk") for name in RESOURCES}
     ids = {name: [row.public_id for row in rows[name]] for name in rows if hasattr(rows[name].model, "public_id")}

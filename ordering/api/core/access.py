@@ -30,7 +30,7 @@ class KeyAllowsMethod(BasePermission):
     message = "This API key is read-only."
 
     def has_permission(self, request: Request, view: Any) -> bool:
-        return request.method in SAFE_METHODS or key_of(request).access == ApiKey.Access.WRITE
+        return request.method in SAFE_METHODS or view.only_reads or key_of(request).access == ApiKey.Access.WRITE
 
 
 class KeyRateLimit(BaseThrottle):

@@ -44,6 +44,14 @@ class Amount(Field):
         return Decimal(data)
 
 
+class Percent(serializers.DecimalField):
+    """It may be left out."""
+
+    def __init__(self, **options: Any) -> None:
+        limits: dict[str, Any] = {"min_value": Decimal("0.01"), "max_value": Decimal(100)}
+        super().__init__(5, 2, allow_null=True, required=False, **limits, **options)
+
+
 @extend_schema_field({"type": "string", "format": "decimal", "example": "19.90"})
 class Money(Field):
     """An amount in an answer, with its currency's decimals. `currency` is the path from the row to that."""

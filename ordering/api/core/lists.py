@@ -63,6 +63,10 @@ class ById(django_filters.CharFilter):
         return queryset.none() if pk is None else super().filter(queryset, pk)
 
 
+def yes_or_no() -> django_filters.TypedChoiceFilter:
+    return django_filters.TypedChoiceFilter(choices=[("true", "true"), ("false", "false")], coerce="true".__eq__)
+
+
 def whole_number(request: Request, name: str, *, default: int, most: int) -> int:
     text = request.query_params.get(name, str(default))
     if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= most):

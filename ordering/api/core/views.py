@@ -32,6 +32,7 @@ class Endpoint(GenericAPIView[Any]):
     pagination_class = NewestFirst
     lookup_field, lookup_url_kwarg, lookup_value_regex = "public_id", "id", "[A-Za-z0-9_]+"
     calls_out = False  # True where a POST may call a gateway or a store, and so cannot be held in a transaction.
+    only_reads = False  # True where a POST changes nothing, so any key may send it and no answer is kept.
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
@@ -43,7 +44,7 @@ class Endpoint(GenericAPIView[Any]):
         self.by: dict[str, Any] = {"actor": key_of(request).actor, "now": self.now}
         if request.method == "DELETE" and hasattr(self, "delete"):
             self.read()
-        if request.method == "POST" and (post := getattr(self, "post", None)):
+        if request.method == "POST" and not self.only_reads and (post := getattr(self, "post", None)):
             self.post = partial(self._post_once, post)
 
     def finalize_response(self, request: Request, response: Any, *args: Any, **kwargs: Any) -> Response:
