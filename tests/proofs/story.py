@@ -18,11 +18,15 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 from notifications.common.errors import Refused
 from ordering.engine.sweep import Sweep, next_work_at
 from ordering.services import attempts, orders, reversals
+from ordering.services.prepaid import cancel_and_refund_the_rest
 from payments.connectors import WebhookRequest
 from payments.gateways import get_gateway
 from payments.outcomes import PAYMENT_CAUSES
 from payments.services.notices import receive_webhook
+from subscriptions.models import Plan
 from subscriptions.services import dates, editing, lifecycle
+from subscriptions.services.extras import add_one_off, give_discount
+from subscriptions.services.plans import kept, terms_of
 from tests.engine.helpers import policy, stock
 from tests.factories import at, configure, fresh, make_interval, make_licence, make_method, make_product
 from tests.factories import make_subscription as make_delivery
@@ -50,6 +54,15 @@ SETTINGS = st.sampled_from(
         {"automatic_ordering": False},
         {"automatic_ordering": True},
         {"fulfillment_threshold_days": 1, "out_of_stock_retry_days": 0},
+    ]
+)
+TERMS = st.sampled_from(
+    [
+        {"prepaid_deliveries": 3},
+        {},
+        {"prepaid_deliveries": 2, "trial_days": 7, "minimum_orders": 3},
+        {"minimum_orders": 3, "billing_day": 1, "cutoff_days": 2},
+        {},
     ]
 )
 WHICH = st.integers(0, 2)  # Counted back from the latest.
@@ -140,20 +153,26 @@ class Story(RuleBasedStateMachine):
         extras=st.sampled_from([{}, {}, {"max_runs": 4}, {"renewal_alert_hours": 48}]),
         declines=DECLINES,
         has_list=st.sampled_from([True, True, False]),
+        terms=TERMS,
     )
-    def subscribe(self, is_licence, interval, retries, outside, extras, declines, has_list):
+    def subscribe(self, is_licence, interval, retries, outside, extras, declines, has_list, terms):
         self.outside, self.gateway.has_list = outside, has_list
         if outside:
             sell_through(self.store)
         product = make_product(sku="COFFEE", tracks_stock=True, key_source="generated" if is_licence else "")
         self.shelf = stock(product, self.supplied)
         make = make_licence if is_licence else make_delivery
-        values = extras if is_licence else extras | {"retry_policy": policy(**retries)}
+        values = extras if is_licence else extras | {"retry_policy": policy(**retries)} | self.on_a_plan(terms)
         self.subscription = make(
             product=product, quantity=QUANTITY, interval=interval, gateway="external", now=self.now, **values
         )
         self.gateway.declines_with = declines
         self.begin()
+
+    def on_a_plan(self, terms):
+        if not terms or (self.outside and "prepaid_deliveries" in terms):
+            return {}
+        return {"terms": kept(terms_of(Plan.objects.create(name="Club", **terms)))}
 
     def begin(self):
         self.work_on_time(2 if self.subscription.is_licence else 1)
@@ -214,10 +233,25 @@ class Story(RuleBasedStateMachine):
     def in_stock(self):
         return self.store.products["COFFEE"].stock if self.outside else fresh(self.shelf).quantity
 
-    @step()
+    @step(at_once=st.booleans())
     @precondition(lambda story: not story.subscription.has_ended)
-    def cancel(self):
-        self.ask(lifecycle.cancel)
+    def cancel(self, at_once):
+        self.ask(lifecycle.cancel, at_once=at_once)
+
+    @step()
+    @precondition(lambda story: story.subscription.prepaid_left)
+    def refund_the_rest(self):
+        self.ask(cancel_and_refund_the_rest)
+
+    @step(count=st.integers(1, 2))
+    @for_deliveries
+    def give_a_discount(self, count):
+        self.ask(give_discount, percent=Decimal(25), orders=count)
+
+    @step()
+    @precondition(lambda story: not story.subscription.is_licence and not story.outside)
+    def add_a_one_off(self):
+        self.ask(add_one_off, product=make_product("8.00"))
 
     @step()
     @precondition(lambda story: story.subscription.status in ("cancelled", "paused", "retry", "failed"))

@@ -14,7 +14,7 @@ from hypothesis.stateful import invariant, run_state_machine_as_test
 
 from ordering.audit import run_audit
 from ordering.engine.references import Reference
-from ordering.models import Attempt, Finding, Gap, LicenceKey, Order
+from ordering.models import Attempt, Finding, Gap, LicenceKey, Order, OrderLine
 from ordering.stores.woocommerce.notices import meta_of
 from ordering.stores.woocommerce.quoting import REFERENCE_KEY
 from payments.models import Charge, Refund
@@ -62,13 +62,27 @@ class JudgedStory(StoryWithRestores):
         assert subscription.set_aside_at is None, subscription.last_error
         assert subscription.in_flight == Attempt.objects.filter(finished_at=None, check_at__isnull=False).exists()
         if subscription.status in ("active", "retry", "payment_pending") and not subscription.in_flight:
-            has_had_its_last = subscription.runs_count == subscription.max_runs
+            has_had_its_last = subscription.runs_count == subscription.max_runs and not subscription.prepaid_left
             assert subscription.upkeep_at if has_had_its_last else subscription.run_at
         if subscription.status == "failed":
             assert events(subscription, "staff.alerted")[-1].at >= subscription.status_changed_at
         if subscription.status == "withheld":
             assert subscription.lapses_at
             assert subscription.upkeep_at or subscription.in_flight
+
+    @invariant()
+    def deliveries_are_those_that_were_paid_for(self):
+        lines = OrderLine.objects.filter(product=self.shelf.product, order__placed_at__isnull=False)
+        paid_for = sum(line.deliveries for line in lines if line.deliveries > 1 or line.order.status == "placed")
+        had = sum(line.deliveries > 1 or line.order.status == "placed" for line in lines)
+        assert had + self.subscription.prepaid_left <= paid_for, "More deliveries than were paid for."
+        if not (self.disputes or Refund.objects.exists()):
+            assert had + self.subscription.prepaid_left == paid_for, "A paid delivery was lost."
+
+    @invariant()
+    def a_one_off_goes_with_one_order(self):
+        lines = OrderLine.objects.filter(extra__startswith="one", order__placed_at__isnull=False)
+        assert set(Counter(lines.values_list("extra", flat=True)).values()) <= {1}
 
     @invariant()
     def only_what_is_owed_is_pending(self):
@@ -120,7 +134,7 @@ class JudgedStory(StoryWithRestores):
 
     def check_the_payments(self):
         assert not self.on_the_books("authorized", "challenged")
-        paid = Order.objects.exclude(paid_at=None).values_list("charge__remote_id", "total")
+        paid = Order.objects.exclude(paid_at=None).exclude(total=0).values_list("charge__remote_id", "total")
         assert sorted((each.id, each.amount) for each in self.on_the_books("captured")) == sorted(paid)
         for payment in self.on_the_books("captured"):
             if payment.id not in self.forgotten_reversals:
