@@ -1,25 +1,51 @@
 """The home page's figures, as plain JSON. The page itself gives each one's definition."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
 from django.conf import settings
-from django.db.models import BooleanField, Case, Count, DecimalField, Exists, F, OuterRef, Q, Sum, Value, When
-from django.db.models.functions import Greatest, TruncDate
+from django.db.models import (
+    BooleanField,
+    Case,
+    Count,
+    DecimalField,
+    Exists,
+    F,
+    OuterRef,
+    Q,
+    QuerySet,
+    Subquery,
+    Sum,
+    Value,
+    When,
+)
+from django.db.models.functions import Coalesce, Greatest, TruncDate
 
 from ordering.models import Attempt, Order
 from payments import money
 from payments.gateways import SANDBOX
 from payments.outcomes import PAYMENT_CAUSES
-from subscriptions.models import CancelCause, Installment, Interval, Status, Subscription, SubscriptionItem
+from subscriptions.models import (
+    CancelCause,
+    Discount,
+    Installment,
+    Interval,
+    SoldTerms,
+    Status,
+    Subscription,
+    SubscriptionItem,
+)
 from subscriptions.rulebook import Rulebook
+from subscriptions.rules import pricing
 from subscriptions.rules.schedule import Cadence, Unit
 
 DAYS = 30
 RUNNING = (Status.ACTIVE, Status.RETRY, Status.PAYMENT_PENDING)
 _MONTH = Cadence(Unit.MONTH).days
+_WORTH = F("unit_price") * F("quantity")
 
 # A currency, and whether its money is only the sandbox's. The two are never added together.
 Purse = tuple[str, bool]
@@ -32,13 +58,12 @@ def is_sandbox(gateway_field: str) -> Case:
 
 def worth_of_items() -> Sum:
     """Adjustments can bring an order down to nothing, and no further."""
-    worth = F("unit_price") * F("quantity")
     discounted = SubscriptionItem.objects.filter(unit_price__lt=0).values("subscription")
     totals = (
-        SubscriptionItem.objects.filter(subscription__in=discounted).values("subscription").annotate(sum=Sum(worth))
+        SubscriptionItem.objects.filter(subscription__in=discounted).values("subscription").annotate(sum=Sum(_WORTH))
     )
     free = totals.filter(sum__lt=0).values("subscription")
-    return Sum(worth, filter=~Q(subscription__in=free), default=0, output_field=DecimalField())
+    return Sum(_WORTH, filter=~Q(subscription__in=free), default=0, output_field=DecimalField())
 
 
 def figures(rules: Rulebook, now: datetime) -> dict[str, Any]:
@@ -59,7 +84,7 @@ def figures(rules: Rulebook, now: datetime) -> dict[str, Any]:
 def _recurring_revenue() -> list[dict[str, Any]]:
     per_month = {interval.pk: Decimal(_MONTH / interval.cadence.days) for interval in Interval.objects.all()}
     rows = (
-        SubscriptionItem.objects.filter(subscription__status__in=RUNNING)
+        SubscriptionItem.objects.filter(_earns("subscription__"))
         .values_list(
             "subscription__market__currency",
             is_sandbox("subscription__payment_method__gateway"),
@@ -72,10 +97,46 @@ def _recurring_revenue() -> list[dict[str, Any]]:
     amounts: dict[Purse, Decimal] = defaultdict(Decimal)
     for currency, sandbox, interval, worth, _ in rows:
         amounts[currency, sandbox] += worth * per_month[interval]
+    for purse, interval, taken in _standing_discounts():
+        amounts[purse] -= taken * per_month[interval]
     return [
         {"currency": currency, "sandbox": sandbox, "amount": f"{amount:.6f}"}
         for (currency, sandbox), amount in sorted(amounts.items(), key=lambda entry: entry[0][1])
     ]
+
+
+def _earns(via: str = "") -> Q:
+    trials = list(SoldTerms.objects.exclude(trial_days=None).values_list("pk", flat=True))
+    return Q(**{f"{via}status__in": RUNNING}) & ~Q(**{f"{via}runs_count": 0, f"{via}terms__in": trials})
+
+
+def _standing_discounts() -> Iterator[tuple[Purse, int, Decimal]]:
+    """What those that never end take off one delivery, for each group of like subscriptions, with its interval."""
+
+    def total(rows: QuerySet[Any], value: Any) -> Coalesce:
+        own = rows.filter(subscription=OuterRef("pk")).order_by().values("subscription")
+        return Coalesce(Subquery(own.annotate(sum=Sum(value)).values("sum")), money.ZERO, output_field=DecimalField())
+
+    standing, items = Discount.objects.filter(orders_left=None), SubscriptionItem.objects
+    rows = (
+        Subscription.objects.filter(_earns(), pk__in=standing.values("subscription"))
+        .values_list(
+            "market__currency",
+            is_sandbox("payment_method__gateway"),
+            "interval",
+            Coalesce("terms__prepaid_deliveries", 1),
+            total(items.exclude(product=None), _WORTH),
+            total(items.filter(product=None), _WORTH),
+            total(standing, "amount"),
+            total(standing, "percent"),
+        )
+        .annotate(Count("pk"))
+    )
+    for currency, sandbox, interval, size, goods, adjustments, amount, percent, count in rows.iterator():
+        # An amount comes off once for a whole round.
+        lines = (pricing.Line(goods * size), pricing.Line(adjustments * size, is_goods=False))
+        (taken,) = pricing.price(lines, currency, discounts=(pricing.Discount(amount, percent),)).discounts
+        yield (currency, sandbox), interval, taken * count / size
 
 
 def _churn(since: datetime) -> dict[str, int]:

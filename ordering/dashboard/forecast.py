@@ -13,6 +13,7 @@ from django.db.models import Case, Count, F, QuerySet, Sum, When
 from notifications.common.related import grouped
 from ordering.dashboard.figures import Purse, is_sandbox, worth_of_items
 from ordering.dashboard.outlook import DAYS, Outlook, Runs
+from ordering.dashboard.uneven import is_even, uneven_orders
 from ordering.models import ProductListing, StockLevel
 from subscriptions.models import BundleItem, Kind, Market, Product, Status, Subscription, SubscriptionItem
 from subscriptions.models.markets import BUILT_IN_STORE
@@ -44,6 +45,7 @@ def forecast(rules: Rulebook, now: datetime) -> dict[str, Any]:
     sums = _Sums(Outlook(rules, now))
     sums.add_orders()
     sums.add_items()
+    sums.add_uneven()
     orders, currencies = sums.orders.by_day(), [market.currency for market in sums.markets.values()]
     revenue: list[dict[str, Any]] = [
         {"currency": currency, "sandbox": sandbox, "totals": [str(total) for total in _totals(daily.by_day())]}
@@ -83,7 +85,7 @@ class _Sums:
 
     def add_items(self) -> None:
         rows: QuerySet[Any, Any] = (
-            SubscriptionItem.objects.filter(self.outlook.expected("subscription__"))
+            SubscriptionItem.objects.filter(self.outlook.expected("subscription__"), is_even("subscription__"))
             .values(
                 "product",
                 market=F("subscription__market"),
@@ -100,6 +102,12 @@ class _Sums:
             else:
                 self._purse(row).add(runs, row["worth"])
                 self._add_units(row, runs, row["product"])
+
+    def add_uneven(self) -> None:
+        for row, run, coming in uneven_orders(self.outlook):
+            self._purse(row).add(run, coming.order.subtotal * row["count"])
+            for line in coming.lines:
+                self._add_units(row | {"units": line.quantity * row["count"]}, run, line.product_id)
 
     def _add_renewals(self, row: dict[str, Any], runs: Runs) -> None:
         """Each renewal is at the catalogue's price, if there is one and the licence has none of its own."""

@@ -12,7 +12,7 @@ from django.db.models import Case, DateTimeField, F, Func, OuterRef, Q, Subquery
 from django.db.models.functions import Coalesce, TruncDate
 
 from ordering.dashboard.figures import RUNNING
-from subscriptions.models import Interval, Kind, Product, Status, Subscription, SubscriptionItem
+from subscriptions.models import Interval, Kind, Product, SoldTerms, Status, Subscription, SubscriptionItem
 from subscriptions.planning import upcoming_runs
 from subscriptions.renewing import Renewal, renewals
 from subscriptions.rulebook import Rulebook
@@ -23,7 +23,7 @@ DAYS = 90
 Runs = tuple[tuple[int, int], ...]
 _AS_THEY_ARE = (
     "kind", "status", "interval_id", "retry_at", "paused_until", "ends_on", "term_starts_on", "expires_on",
-    "term_anchor_on", "ends_at", "renewal_interval_id", "has_own_term", "lapses_at",
+    "term_anchor_on", "ends_at", "renewal_interval_id", "has_own_term", "lapses_at", "prepaid_left",
 )  # fmt: skip
 
 
@@ -62,7 +62,15 @@ class Outlook:
             item = SubscriptionItem.objects.filter(subscription=OuterRef(via + "pk"), product__isnull=False)
             return Case(When(Q(**{f"{via}kind": Kind.LICENCE}), then=Subquery(item.values(name)[:1])))
 
+        # A plan bears on dates only before the first order, and while a cancel waits.
+        is_leaving = Q(**{f"{via}cancel_asked_at__isnull": False})
+        heeds_plan = is_leaving | Q(**{f"{via}runs_count": 0})
+
         values = {name: column(name) for name in _AS_THEY_ARE} | {
+            "is_leaving": Case(When(is_leaving, then=True), default=False),
+            "terms": Case(When(heeds_plan, then=column("terms"))),
+            "runs_count": Case(When(is_leaving, then=column("runs_count"))),
+            "drafts_count": Case(When(is_leaving, then=column("drafts_count"))),
             "next_run_at": Case(When(is_binned, then=quarter_hour), default=column("next_run_at")),
             "anchor_on": Case(
                 When(unit(Unit.HOUR, Unit.CRON), then=None),
@@ -89,6 +97,10 @@ class Outlook:
         return renewals(subscription, items[0])
 
     @cached_property
+    def _terms(self) -> dict[int, SoldTerms]:
+        return SoldTerms.objects.in_bulk()
+
+    @cached_property
     def _products(self) -> dict[int, Product]:
         products = Product.objects.in_bulk()
         for product in products.values():
@@ -98,7 +110,12 @@ class Outlook:
 
     def _stand_ins(self, shape: dict[str, Any]) -> tuple[Subscription, list[SubscriptionItem]]:
         values = {name: shape[name] for name in (*_AS_THEY_ARE, "next_run_at")}
-        subscription, anchor_on = Subscription(**values, max_runs=shape["runs_left"]), shape["anchor_on"]
+        counts = {name: shape[name] or 0 for name in ("runs_count", "drafts_count")}
+        subscription, anchor_on = Subscription(**values, **counts), shape["anchor_on"]
+        if shape["runs_left"] is not None:
+            subscription.max_runs = shape["runs_left"] + sum(counts.values())
+        subscription.terms = self._terms[shape["terms"]] if shape["terms"] else None
+        subscription.cancel_asked_at = self.now if shape["is_leaving"] else None
         subscription.retry_policy_id = shape["policy"] or self.rules.store.retry_policy_id
         subscription.interval = self._intervals[subscription.interval_id]
         subscription.renewal_interval = self._intervals.get(subscription.renewal_interval_id or 0)
@@ -112,8 +129,6 @@ class Outlook:
 
     def _work_out(self, shape: dict[str, Any]) -> Runs:
         calendar = self.rules.calendar
-        if shape["runs_left"] is not None and shape["runs_left"] <= 0:
-            return ()
         subscription, items = self._stand_ins(shape)
         if self._will_be_missed(subscription):
             return ()

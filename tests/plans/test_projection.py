@@ -10,21 +10,16 @@ from ordering.services.checkout import Consent
 from ordering.services.lines import build_lines, work_out_totals
 from ordering.services.offers import apply_code
 from ordering.services.projection import coming_orders, orders_after_checkout
-from subscriptions.models import DiscountCode, Plan
+from subscriptions.models import DiscountCode
 from subscriptions.services.catalogue import market_for
 from subscriptions.services.extras import add_one_off, give_discount
 from subscriptions.services.items import add_item
 from subscriptions.services.lifecycle import cancel
 from tests.checkout.helpers import ADDRESS, BY, buy, line
 from tests.factories import BOUGHT, fresh, make_interval, make_product, sweep_until
+from tests.plans.mixes import on_plan
 
 pytestmark = pytest.mark.django_db
-
-
-def on_plan(**terms):
-    plan = Plan.objects.create(name=f"Plan {Plan.objects.count()}", **terms)
-    plan.intervals.add(make_interval())
-    return line("1 month", "19.99", plan=plan)
 
 
 def foreseen(coming):
