@@ -34,6 +34,12 @@ class Kind:
 _FAILURE = "order_number items total problem advice next_step order_url pay_url"
 
 KINDS = {
+    "subscription_started": Kind(
+        _("Subscription started"),
+        _("A subscription started, unless it was imported or the call asked for no email."),
+        "items interval price terms next_date debit_date manage_url",
+        required="manage_url",
+    ),
     "order_placed": Kind(
         _("Order placed"),
         _("A recurring order was placed."),
@@ -49,8 +55,11 @@ KINDS = {
     ),
     "upcoming_order": Kind(
         _("Upcoming order"),
-        _("The renewal alert period before an order begins. If the card cannot pay, a standard warning goes."),
-        "items total order_date",
+        _(
+            "The renewal alert period before an order begins. With none set, 7 days before a charge that ends a trial "
+            "or a code's discount, or is the first in six months. If the card cannot pay, a standard warning goes."
+        ),
+        "items total payment_note order_date",
     ),
     "cancelled": Kind(_("Cancelled"), _("A subscription was cancelled."), "items note", Switch.STORE_CONFIGURATION),
     "paused_unpaid": Kind(
@@ -60,7 +69,7 @@ KINDS = {
     "licence_bought": Kind(
         _("Licence bought"),
         _("A licence that renews was paid for at checkout, and no key is sent for it."),
-        "order_number items total order_url",
+        "order_number items total terms order_url",
         required="order_url",
     ),
     "renewal_reminder": Kind(
@@ -70,7 +79,7 @@ KINDS = {
     ),
     "card_expiring": Kind(
         _("Card expiring"),
-        _("The card will have run out by a renewal's first debit."),
+        _("The card will have run out by a delivery's charge, or a renewal's first debit."),
         "items card debit_date order_url",
     ),
     "renewal_changed": Kind(
@@ -93,7 +102,7 @@ KINDS = {
     "licence_key": Kind(
         _("Licence key"),
         _("A licence key is ready."),
-        "order_number items licence_key order_url",
+        "order_number items licence_key terms order_url",
         required="licence_key",
     ),
     "refunded": Kind(_("Refunded"), _("An order was refunded, in full or in part."), "order_number amount order_url"),

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
 
 from ordering.engine.jobs import Job
 from ordering.links import card_url, order_url, pay_url
 from ordering.models import Order, OrderLine
 from payments.outcomes import PAYMENT_CAUSES, Cause
-from subscriptions.mail import list_items, mail_customer
+from subscriptions.mail import mail_customer
 from subscriptions.models import Status, Subscription
 from subscriptions.planning import is_past_end
 from subscriptions.rules.retries import Ending
@@ -20,20 +21,40 @@ from subscriptions.work import Work
 def mail_about_order(work: Work, kind: str, order: Order, lines: Sequence[OrderLine], **context: str) -> None:
     shared = {
         "order_number": order.number,
-        "items": list_items(lines),
-        "total": work.rules.show_money(order.total, order.currency),
+        **contents_in_words(work, order, lines),
         "order_url": order_url(order, now=work.now),
     }
     mail_customer(work, kind, order.customer, order.about, **shared, **context)
+
+
+def contents_in_words(work: Work, order: Order, lines: Sequence[OrderLine]) -> dict[str, str]:
+    """A delivery that was paid in advance has no total, so that no wording says that nothing was charged for it."""
+    is_settled = not order.total and _deliveries_paid_for(order, lines) == 0
+    return {
+        "items": "\n".join(_line_in_words(work, line, order.currency) for line in lines),
+        "total": "" if is_settled else work.rules.show_money(order.total, order.currency),
+    }
+
+
+def upcoming_note(subscription: Subscription, order: Order, lines: Sequence[OrderLine]) -> str:
+    """What is special about the payment for its next order."""
+    notes = [_round_note(order, lines)]
+    if subscription.is_on_trial:
+        notes.insert(0, _("Your trial ends then, and this is your first payment. To pay nothing, cancel before then."))
+        if subscription.orders_bound_to:
+            notes[0] = _("Your trial ends then, and this is your first payment.")
+    elif subscription.offer_has_ended and not subscription.prepaid_left:
+        notes.insert(0, _("The discount that you signed up with has ended."))
+    return " ".join(filter(None, notes))
 
 
 def order_placed(work: Work, job: Job) -> None:
     if job.is_old_news:
         return
     next_date = _next_order(work, job.subscription) if job.subscription else ""
-    mail_about_order(
-        work, "order_placed", job.order, job.lines, payment_note=_payment_note(work, job), next_date=next_date
-    )
+    notes = (_round_note(job.order, job.lines), _what_is_left(job.subscription), _payment_note(work, job))
+    note = "\n".join(filter(None, notes))
+    mail_about_order(work, "order_placed", job.order, job.lines, payment_note=note, next_date=next_date)
 
 
 def order_failed(work: Work, job: Job, *, next_step: str) -> None:
@@ -87,6 +108,41 @@ def _mail_failure(work: Work, kind: str, job: Job, step: str) -> None:
     link = pay_url(job.order, now=work.now) if can_pay and job.installment and job.installment.is_owed else ""
     context = {"problem": wording.problem, "advice": wording.advice, "next_step": step, "pay_url": link}
     mail_about_order(work, kind, job.order, job.lines, **context)
+
+
+def _line_in_words(work: Work, line: OrderLine, currency: str) -> str:
+    if not line.extra:
+        return str(line)
+    if line.is_discount:
+        return _("%(name)s: %(amount)s off") % {"name": line, "amount": work.rules.show_money(-line.total, currency)}
+    return _("%(line)s (this order only)") % {"line": line}
+
+
+def _deliveries_paid_for(order: Order, lines: Sequence[OrderLine]) -> int:
+    return next((line.deliveries for line in lines if not line.extra), 1) if order.kind == Order.Kind.RECURRING else 1
+
+
+def _round_note(order: Order, lines: Sequence[OrderLine]) -> str:
+    count = _deliveries_paid_for(order, lines)
+    if count == 0 and order.total:
+        return _("This delivery was paid for in advance. The total is for the extra items only.")
+    if count == 0:
+        return _("This delivery was paid for in advance, so there is nothing to pay.")
+    return (
+        _("This payment is for %(count)d deliveries, starting with this one.") % {"count": count} if count > 1 else ""
+    )
+
+
+def _what_is_left(subscription: Subscription | None) -> str:
+    if subscription is None:
+        return ""
+    if subscription.has_ended:
+        return _("This is the last order of your subscription, which has now ended.")
+    if left := subscription.prepaid_left:
+        return ngettext("%(count)d paid delivery is left.", "%(count)d paid deliveries are left.", left) % {
+            "count": left
+        }
+    return ""
 
 
 def _payment_note(work: Work, job: Job) -> str:

@@ -20,6 +20,7 @@ from ordering.services import (
     orders,
     retries,
     reversals,
+    welcome,
     won_disputes,
 )
 from ordering.services.forwarding import forward_to_new_addresses
@@ -49,6 +50,11 @@ def _close_its_order(*, work: Work, subscription: Subscription, installment: Ins
 @receiver(subscriptions.manual_runs_written)
 def _record_runs(*, work: Work, installments: list[Installment], **_: object) -> None:
     manual_runs.record_runs(work, installments)
+
+
+@receiver(subscriptions.subscriptions_started)
+def _mail_started(*, work: Work, subscriptions: list[Subscription], **_: object) -> None:
+    welcome.mail_started(work, subscriptions)
 
 
 @receiver(subscriptions.address_changed)

@@ -28,9 +28,13 @@ def list_items(items: Iterable[Item]) -> str:
     return "\n".join(map(str, items))
 
 
-def card_page_url(subscription: Subscription) -> str:
+def subscription_page_url(subscription: Subscription) -> str:
     """It asks them to sign in first."""
-    return f"{settings.SITE_URL}/account/subscriptions/{subscription.public_id}/card/"
+    return f"{settings.SITE_URL}/account/subscriptions/{subscription.public_id}/"
+
+
+def card_page_url(subscription: Subscription) -> str:
+    return f"{subscription_page_url(subscription)}card/"
 
 
 def mail_customer(work: Work, kind: str, customer: Customer, about: About, *, to: str = "", **context: str) -> None:

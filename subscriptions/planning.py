@@ -8,6 +8,7 @@ from itertools import chain, islice, repeat, takewhile
 from django.db.models import Q
 
 from subscriptions.models import Interval, Status, Subscription, SubscriptionItem
+from subscriptions.notices import MAY_NEED_NOTICE, NOTICE, needs_notice, notice_before, round_size, unwarned_expiry
 from subscriptions.renewing import licensed_item, renewals
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules import billing_days
@@ -16,8 +17,10 @@ from subscriptions.rules.schedule import Calendar, Schedule
 
 _DAY = timedelta(days=1)
 LONGEST_ALERT = timedelta(hours=720)
-# Finds every subscription for which `run_to_announce` may have an answer.
-GETS_ALERTS = Q(status=Status.ACTIVE, renewal_alert_hours__isnull=False)
+# Finds every subscription for which `alert_at` or `card_notice_at` may have an answer.
+GETS_ALERTS = Q(status=Status.ACTIVE) & (Q(renewal_alert_hours__isnull=False) | MAY_NEED_NOTICE) | Q(
+    status=Status.PAUSED, paused_until__isnull=False
+)
 
 
 def plan(subscription: Subscription, calendar: Calendar, *, is_ordering: bool = True) -> None:
@@ -32,6 +35,7 @@ def plan(subscription: Subscription, calendar: Calendar, *, is_ordering: bool = 
         pause_ends_at(subscription, calendar),
         subscription.lapses_at,
         alert_at(subscription, calendar) if is_ordering else None,
+        card_notice_at(subscription, calendar) if is_ordering else None,
     )
     subscription.upkeep_at = min(filter(None, chores), default=None)
 
@@ -87,22 +91,35 @@ def pause_ends_at(subscription: Subscription, calendar: Calendar) -> datetime | 
 
 def run_after_pause(subscription: Subscription, rules: Rulebook, *, now: datetime) -> datetime | None:
     """For a pause with an end: the first run from that day on, unless it is too late by now to order that one."""
-    calendar, due = rules.calendar, subscription.next_run_at
-    resumes_at = pause_ends_at(subscription, calendar)
-    if resumes_at is None:
+    calendar = rules.calendar
+    run = _run_on_resuming(subscription, calendar)
+    if run is None:
         return None
     schedule = subscription.schedule(calendar)
-    run = due if due and due >= resumes_at else schedule.first_from(resumes_at)
     is_too_late = run < now and rules.policy_for(subscription).is_past_threshold(calendar.day_of(run), now)
     return schedule.first_from(calendar.start_of(calendar.day_of(now))) if is_too_late else run
 
 
+def _run_on_resuming(subscription: Subscription, calendar: Calendar) -> datetime | None:
+    due, resumes_at = subscription.next_run_at, pause_ends_at(subscription, calendar)
+    if resumes_at is None:
+        return None
+    return due if due and due >= resumes_at else subscription.schedule(calendar).first_from(resumes_at)
+
+
+def _coming_run(subscription: Subscription, calendar: Calendar) -> datetime | None:
+    """A pause can end on the day of an order, which is too late for a notice."""
+    is_active = subscription.status == Status.ACTIVE
+    return subscription.next_run_at if is_active else _run_on_resuming(subscription, calendar)
+
+
 def run_to_announce(subscription: Subscription, calendar: Calendar) -> datetime | None:
     """The next run, unless the customer has been alerted to it. A later one waits until it is the next."""
-    run, told = subscription.next_run_at, subscription.alerted_through
-    if not (run and subscription.renewal_alert_hours and subscription.status == Status.ACTIVE):
+    run, told = _coming_run(subscription, calendar), subscription.alerted_through
+    if run is None or (told and told >= run):
         return None
-    if told and told >= run:
+    has_alert = subscription.renewal_alert_hours and subscription.status == Status.ACTIVE
+    if not (has_alert or needs_notice(subscription, run, calendar)):
         return None
     if subscription.is_licence:
         return None if is_last_term(subscription, term_of(subscription)) else run
@@ -113,8 +130,30 @@ def alert_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
     run = run_to_announce(subscription, calendar)
     if run is None:
         return None
-    at = run - timedelta(hours=subscription.renewal_alert_hours or 0)
-    return max(at, subscription.last_run_at or at)
+    if hours := subscription.renewal_alert_hours:
+        at = run - timedelta(hours=hours)
+        return max(at, subscription.last_run_at or at)
+    return max(notice_before(run, calendar), subscription.last_run_at or subscription.created_at)
+
+
+def charge_after_card_expiry(subscription: Subscription, calendar: Calendar) -> datetime | None:
+    """A delivery's first charge that its card will have run out for, if the warning may be due by its next order."""
+    first = None if subscription.is_licence else _coming_run(subscription, calendar)
+    expires_on = unwarned_expiry(subscription, calendar) if first else None
+    if first is None or expires_on is None:
+        return None
+    horizon = calendar.day_of(first) + NOTICE
+    if expires_on >= horizon:
+        return None
+    runs = _within_end(subscription, _runs_starting(subscription, calendar, first, now=first), calendar)
+    near = takewhile(lambda run: calendar.day_of(run) <= horizon, runs)
+    charges = islice(near, subscription.prepaid_left, None, round_size(subscription))
+    return next((run for run in charges if calendar.day_of(run) > expires_on), None)
+
+
+def card_notice_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
+    run = charge_after_card_expiry(subscription, calendar)
+    return run and max(notice_before(run, calendar), subscription.last_run_at or subscription.created_at)
 
 
 def term_of(subscription: Subscription) -> Term:
@@ -166,17 +205,23 @@ def _run_at(subscription: Subscription, calendar: Calendar) -> datetime | None:
 
 
 def _delivery_runs(subscription: Subscription, rules: Rulebook, now: datetime) -> Iterator[datetime]:
-    schedule, due = subscription.schedule(rules.calendar), subscription.next_run_at
+    due = subscription.next_run_at
     if due is None:
         return
     is_running = subscription.status in (Status.ACTIVE, Status.RETRY)
     first = subscription.retry_at or due if is_running else run_after_pause(subscription, rules, now=now)
-    if first is None:
-        return
+    if first:
+        yield from _runs_starting(subscription, rules.calendar, first, now=now)
+
+
+def _runs_starting(
+    subscription: Subscription, calendar: Calendar, first: datetime, *, now: datetime
+) -> Iterator[datetime]:
     yield first
-    following = schedule.after(max(first, due, now))
+    schedule = subscription.schedule(calendar)
+    following = schedule.after(max(first, subscription.next_run_at or first, now))
     if joins_its_billing_day(subscription):
-        anchor, following = restarted_at(subscription, rules.calendar, max(first, now))
+        anchor, following = restarted_at(subscription, calendar, max(first, now))
         schedule = replace(schedule, anchor_at=anchor)
     yield from schedule.runs_from(following)
 

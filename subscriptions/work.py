@@ -20,7 +20,7 @@ from subscriptions.planning import plan
 from subscriptions.renewing import attach_renewals
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.schedule import Calendar
-from subscriptions.signals import manual_runs_written
+from subscriptions.signals import manual_runs_written, subscriptions_started
 
 Row = TypeVar("Row", bound=Model)
 Fact = TypeVar("Fact")
@@ -40,6 +40,7 @@ class Work:
         self._locked_ids: list[int] = []
         self._manual_ids: set[int] = set()
         self.manual_runs: dict[int, Installment] = {}
+        self.started: list[Subscription] = []
 
     @property
     def calendar(self) -> Calendar:
@@ -107,6 +108,8 @@ class Work:
         for rows in batches:
             assign_ids(rows)
         for rows in batches:
+            if isinstance(rows[0], Subscription):
+                attach([row for row in rows if isinstance(row, Subscription) and not row.in_flight], "payment_method")
             for row in rows:
                 if isinstance(row, Subscription):
                     plan(row, self.calendar, is_ordering=self.rules.store.automatic_ordering)
@@ -127,4 +130,6 @@ def working(*, now: datetime, actor: str, durable: bool = False) -> Iterator[Wor
         if work.manual_runs:
             manual_runs_written.send(Installment, installments=list(work.manual_runs.values()), work=work)
             work.flush()
+        if work.started:
+            subscriptions_started.send(Subscription, subscriptions=work.started, work=work)
         work.news.save()

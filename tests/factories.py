@@ -66,6 +66,7 @@ def make_subscription(
         "payment_method": lambda: make_method(customer, token, gateway),
         "shipping_address": lambda: make_address(customer),
         "bought_at": lambda: now,
+        "mails_its_start": lambda: False,
     }
     values |= {name: make() for name, make in defaults.items() if name not in values}
     subscription = Subscription(customer=customer, interval=make_interval(interval), **values)

@@ -41,10 +41,14 @@ def sample_values() -> dict[str, str]:
     """A made-up customer's values, for previews."""
     link = f"{settings.SITE_URL}/account/"
     return {
-        **dict.fromkeys(("account_url", "order_url", "pay_url", "sign_in_url"), link),
+        **dict.fromkeys(("account_url", "order_url", "pay_url", "manage_url", "sign_in_url"), link),
         **dict.fromkeys(("next_date", "order_date", "debit_date"), _("12 July 2027")),
         **dict.fromkeys(("total", "amount"), "$42.00"),
         "customer_name": _("Sam Sample"),
+        "interval": _("Monthly"),
+        "price": _("$42.00 for each order"),
+        "terms": _("A minimum of 3 orders."),
+        "old_total": "$40.00",
         "order_number": "1042",
         "items": _("2 x House blend, 250 g\n1 x Paper filters"),
         "payment_note": _("This was a sandbox payment. No money moved."),

@@ -70,7 +70,7 @@ class CheckoutInput(BasketInput):
     )
     trigger = serializers.BooleanField(default=True, help_text="Make its subscriptions now.")
     send_email = serializers.BooleanField(
-        default=True, help_text="False sends no word that its licences have started. Keys are mailed all the same."
+        default=True, help_text="False sends no word that its subscriptions have started. Keys are still mailed."
     )
 
     def validate(self, given: dict[str, Any]) -> Checkout:

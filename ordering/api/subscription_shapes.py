@@ -73,10 +73,21 @@ class NewSubscriptionInput(OnPlanInput, _Choices):
     activate_by_source_order = serializers.BooleanField(
         required=False, help_text="For a frozen copy. When false it takes any order, needs `starts_at`, and is a draft."
     )
+    send_email = serializers.BooleanField(required=False, help_text="False sends no word that it has started.")
 
     class Meta:
         model = Subscription
-        fields = ("source_order", "items", "customer", "market", "activate_by_source_order", "plan", "trial", *EDITABLE)
+        fields = (
+            "source_order",
+            "items",
+            "customer",
+            "market",
+            "activate_by_source_order",
+            "plan",
+            "trial",
+            "send_email",
+            *EDITABLE,
+        )
 
     def validate(self, given: dict[str, Any]) -> dict[str, Any]:
         if "source_order" in given:

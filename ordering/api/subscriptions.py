@@ -87,7 +87,7 @@ class Subscriptions(Resource):
         subscription, given = self.get_object(), self.read(shapes.MailInput)
         if subscription.status == Status.PAUSED:
             return self.answer(lifecycle.resume(subscription, **given, **self.by))
-        return self.answer(creation.activate(subscription, **self.by))
+        return self.answer(creation.activate(subscription, **given, **self.by))
 
     @verb(shapes.DeactivateInput)
     def deactivate(self, request: Request, id: str) -> Response:

@@ -56,7 +56,9 @@ def build_orders(work: Work, owed: Sequence[tuple[Subscription, Installment]]) -
     return built
 
 
-def estimate_orders(subscriptions: Sequence[Subscription], items: dict[int, list[SubscriptionItem]]) -> list[Built]:
+def estimate_orders(
+    subscriptions: Sequence[Subscription], items: dict[int, list[SubscriptionItem]], contents: Sequence[Contents] = ()
+) -> list[Built]:
     """The next order of each, unsaved. An outside store adds its own shipping and tax when the order is placed."""
     attach(
         subscriptions,
@@ -69,7 +71,7 @@ def estimate_orders(subscriptions: Sequence[Subscription], items: dict[int, list
         "billing_address",
     )
     prices = _renewal_prices([item for s in subscriptions if s.is_licence for item in items[s.pk]])
-    orders, contents = [Order() for _ in subscriptions], contents_of(subscriptions, items)
+    orders, contents = [Order() for _ in subscriptions], contents or contents_of(subscriptions, items)
     built = [
         (order, copy_from(s, each, order, prices))
         for order, s, each in zip(orders, subscriptions, contents, strict=True)

@@ -11,7 +11,7 @@ from ordering.engine.jobs import Job
 from ordering.models import Order, OrderLine
 from payments import money
 from payments.models import Refund
-from subscriptions.models import Discount, OneOff, Subscription, SubscriptionItem
+from subscriptions.models import Discount, OneOff, Status, Subscription, SubscriptionItem
 from subscriptions.models.extras import Reduction
 from subscriptions.planning import deliveries_to_pay_for
 from subscriptions.rulebook import Rulebook
@@ -123,12 +123,16 @@ def discount_lines(
 
 def use_up(work: Work, job: Job, subscription: Subscription) -> None:
     """The order has just been placed."""
+    size = count_delivery(subscription, job.order, job.lines)
+    if size:
+        _note_charge(work, job, subscription)
     if used := {line.extra for line in job.lines if line.extra}:
         for discount in work.rows_of(subscription, discounts_of):
             if discount.public_id in used and discount.orders_left:
                 work.save(discount).orders_left = discount.orders_left - 1
+                subscription.offer_has_ended |= bool(discount.code_id) and not discount.orders_left
         work.delete_all(each for each in work.rows_of(subscription, one_offs_of) if each.public_id in used)
-    if count_delivery(subscription, job.order, job.lines) > 1 and subscription.has_ended:
+    if size > 1 and subscription.has_ended:
         _give_back_the_rest(work, job, subscription)
 
 
@@ -158,6 +162,15 @@ def begin_round(subscription: Subscription, order: Order, own: Sequence[OrderLin
         for each in own
     ]
     rounds.begin_round(subscription, items, size=own[0].deliveries, order=order.public_id, paid=paid)
+
+
+def _note_charge(work: Work, job: Job, subscription: Subscription) -> None:
+    """A late one that keeps the schedule counts from its due day, or a half-yearly charge would seem to come sooner."""
+    keeps_schedule = subscription.status != Status.FAILED
+    subscription.charged_on = (
+        min(job.installment.due_on, work.today) if job.installment and keeps_schedule else work.today
+    )
+    subscription.offer_has_ended = False
 
 
 def _give_back_the_rest(work: Work, job: Job, subscription: Subscription) -> None:

@@ -9,11 +9,13 @@ from notifications.common.related import attach
 from notifications.models import Event
 from ordering.engine.building import estimate_orders
 from ordering.engine.closing import close_order
+from ordering.mail import contents_in_words, upcoming_note
 from ordering.models import Order
 from payments import money
 from subscriptions import planning
-from subscriptions.mail import card_page_url, mail_subscriber
+from subscriptions.mail import card_page_url, list_items, mail_customer, mail_subscriber
 from subscriptions.models import Installment, Status, Subscription
+from subscriptions.notices import note_card_warning
 from subscriptions.rules.renewals import LAPSE_AFTER_DAYS
 from subscriptions.services.card_warnings import card_warning
 from subscriptions.services.lifecycle import resume_locked
@@ -39,7 +41,11 @@ def keep_up(work: Work, subscriptions: Sequence[Subscription]) -> None:
         if is_due(planning.pause_ends_at(subscription, work.calendar)):
             resume_locked(work, subscription, "The pause ended.")
     if work.rules.store.automatic_ordering:
+        attach(subscriptions, "payment_method")
         _announce(work, [s for s in subscriptions if is_due(planning.alert_at(s, work.calendar))])
+        for subscription in subscriptions:
+            if is_due(planning.card_notice_at(subscription, work.calendar)):
+                _warn_of_expiry(work, subscription)
 
 
 def _lapse(work: Work, subscriptions: Sequence[Subscription]) -> None:
@@ -60,19 +66,18 @@ def _lapse(work: Work, subscriptions: Sequence[Subscription]) -> None:
 
 
 def _announce(work: Work, subscriptions: Sequence[Subscription]) -> None:
-    attach(subscriptions, "payment_method")
     estimates = estimate_orders(subscriptions, {s.pk: work.items_of(s) for s in subscriptions})
     # An email that was taken back while ordering was off is written again, but its event has gone already.
     logged = Event.objects.filter(type=_UPCOMING, subscription__in=[s.public_id for s in subscriptions])
     announced = set(
         logged.filter(at__gte=work.now - planning.LONGEST_ALERT).values_list("subscription", "data__run_at")
     )
-    for subscription, (order, _) in zip(subscriptions, estimates, strict=True):
+    for subscription, (order, lines) in zip(subscriptions, estimates, strict=True):
         run = subscription.alerted_through = planning.run_to_announce(subscription, work.calendar)
         # After an outage, an alert for an order that is already due would only confuse.
         if run is None or run <= work.now:
             continue
-        total, date = work.rules.show_money(order.total, order.currency), work.rules.show_run(subscription, run)
+        date = work.rules.show_run(subscription, run)
         data = {
             "run_at": run.isoformat(),
             "amount": money.plain(order.total, order.currency),
@@ -80,9 +85,20 @@ def _announce(work: Work, subscriptions: Sequence[Subscription]) -> None:
         }
         if (subscription.public_id, data["run_at"]) not in announced:
             work.news.event(_UPCOMING, subscription.about, f"The next order is on {date}.", data)
-        context, debit_on = {"total": total, "order_date": date}, work.calendar.day_of(run)
+        context, debit_on = contents_in_words(work, order, lines), work.calendar.day_of(run)
+        context |= {"order_date": date, "payment_note": upcoming_note(subscription, order, lines)}
+        if subscription.is_licence:
+            context["items"] = list_items(work.items_of(subscription))
         if warning := card_warning(
             subscription.payment_method, amount=order.total, debit_on=debit_on, today=work.today
         ):
             context |= {"card_warning": warning, "card_url": card_page_url(subscription)}
-        mail_subscriber(work, "upcoming_order", subscription, **context)
+        mail_customer(work, "upcoming_order", subscription.customer, subscription.about, **context)
+
+
+def _warn_of_expiry(work: Work, subscription: Subscription) -> None:
+    run = planning.charge_after_card_expiry(subscription, work.calendar)
+    note_card_warning(subscription)
+    if run and run > work.now:
+        context = {"card": str(subscription.payment_method), "debit_date": work.rules.show_date(run)}
+        mail_subscriber(work, "card_expiring", subscription, order_url=card_page_url(subscription), **context)

@@ -47,6 +47,9 @@ class Order(models.Model):
     market = models.ForeignKey(Market, models.PROTECT, related_name="orders", db_index=False)
     subscription = models.ForeignKey(Subscription, models.PROTECT, null=True, blank=True, related_name="orders")
     installment = models.OneToOneField(Installment, models.PROTECT, null=True, blank=True, related_name="order")
+    send_email = models.BooleanField(
+        default=True, db_default=True, editable=False, help_text="Whether a checkout's subscriptions mail their start."
+    )
     follows_subscription = models.BooleanField(
         default=False, help_text="Each attempt builds it afresh from its subscription. Editing it switches this off."
     )

@@ -79,7 +79,7 @@ class Checkout:
     remote_number: str = ""
     trigger: bool = True
     code: str = ""  # A discount code, as it was typed.
-    send_email: bool = True  # False sends no word that its licences have started. Keys are mailed all the same.
+    send_email: bool = True  # False sends no word that its subscriptions have started. Keys are mailed all the same.
 
 
 def record_checkout(checkout: Checkout, *, actor: str, now: datetime) -> CheckoutResult:
@@ -158,6 +158,7 @@ def _add_order(work: Work, checkout: Checkout) -> tuple[Order, str]:
         shipping_address=checked_address(checkout.shipping_address, place="shipping_address"),
         billing_address=checked_address(checkout.billing_address, place="billing_address"),
         shipping_method=checkout.shipping_method,
+        send_email=checkout.send_email,
         created_at=work.now,
     )
     _refuse_guest_as_account_holder(checkout, order)

@@ -10,7 +10,7 @@ from ordering.models import Order
 from subscriptions.mail import FIXED_RECIPIENT
 from subscriptions.models import Customer
 
-_LINKS = {"order_url": order_url, "pay_url": pay_url, "card_url": card_url}
+_LINKS = {"order_url": order_url, "pay_url": pay_url, "card_url": card_url, "manage_url": order_url}
 
 
 def forward_to_new_addresses(emails: Sequence[Email], *, now: datetime) -> None:

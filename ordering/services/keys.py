@@ -14,6 +14,7 @@ from ordering.key_server import KeyRequest, KeyServer
 from ordering.links import order_url
 from ordering.models import LicenceKey, PoolKey
 from ordering.models.keys import LONGEST_KEY
+from ordering.services.welcome import licence_terms
 from payments.calls import Call, look_up_gap, make_calls
 from payments.outcomes import Answer, Outcome
 from subscriptions.mail import mail_customer
@@ -117,7 +118,15 @@ def _send(work: Work, key: LicenceKey) -> None:
     )
     goods = key.product.name if key.quantity == 1 else f"{key.quantity} × {key.product.name}"
     context = {"order_number": order.number, "items": goods, "order_url": order_url(order, now=work.now)}
-    mail_customer(work, "licence_key", order.customer, order.about, licence_key=key.value, **context)
+    mail_customer(
+        work,
+        "licence_key",
+        order.customer,
+        order.about,
+        licence_key=key.value,
+        terms=licence_terms(work, order),
+        **context,
+    )
 
 
 def _try_later(work: Work, key: LicenceKey) -> None:

@@ -105,6 +105,8 @@ def convert(subscription: Subscription, *, actor: str, now: datetime) -> Subscri
 
 
 def _new(work: Work, defaults: dict[str, Any], interval: Interval, values: dict[str, Any]) -> Subscription:
+    """Besides what can be edited, `values` may have `send_email`."""
+    defaults = defaults | {"mails_its_start": values.pop("send_email", True)}
     if unknown := values.keys() - EDITABLE:
         raise TypeError(f"Not a choice: {', '.join(sorted(unknown))}")
     subscription = Subscription(**defaults | with_one_end(work, Subscription(), values), interval=interval)

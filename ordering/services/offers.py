@@ -55,11 +55,14 @@ def carry_code_on(work: Work, order: Order, lines: Sequence[OrderLine], made: Se
     if code is None:
         return []
     left = code.orders and code.orders - any(line.extra == code.public_id for line in lines)
+    given = deliveries if code.percent else deliveries[:1]
+    for subscription in given:
+        subscription.offer_has_ended = left == 0
     return [
         add_discount(
             work, subscription, percent=code.percent, amount=code.amount, orders=left, name=_name_of(code), code=code
         )
-        for subscription in (deliveries if code.percent else deliveries[:1])
+        for subscription in given
         if left != 0
     ]
 

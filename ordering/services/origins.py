@@ -8,6 +8,7 @@ from notifications.common.errors import Refused
 from ordering.engine.jobs import lines_of
 from ordering.mail import mail_about_order
 from ordering.models import Order, Origin, RenewalConsent
+from ordering.services.welcome import licence_terms
 from subscriptions.models import Interval, Market, Status, Subscription, SubscriptionItem, SubscriptionModel
 from subscriptions.services.creation import add_subscription, start
 from subscriptions.services.customers import add_address
@@ -71,7 +72,7 @@ def mail_link(work: Work, order: Order, released: Sequence[Subscription]) -> Non
         return
     work.flush()
     if RenewalConsent.objects.filter(order=order, send_email=True).exists() and not order.licence_keys.exists():
-        mail_about_order(work, "licence_bought", order, lines_of([order])[order.pk])
+        mail_about_order(work, "licence_bought", order, lines_of([order])[order.pk], terms=licence_terms(work, order))
 
 
 def release(work: Work, order: Order, subscription: Subscription) -> None:

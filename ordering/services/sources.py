@@ -115,7 +115,7 @@ def trigger_locked(work: Work, order: Order) -> CheckoutResult:
     inherited = origins.inherited_from(order) if parts else {}
     for part in parts:
         first = part[0]
-        subscription = Subscription(**inherited, parent_is_paid=False)
+        subscription = Subscription(**inherited, parent_is_paid=False, mails_its_start=order.send_email)
         take_schedule(subscription, order, part, lines)
         if consent and subscription.is_licence:
             subscription.consent_text, subscription.consented_at = consent.text, consent.given_at

@@ -9,7 +9,8 @@ from subscriptions.importing.choices import Choices, Overdue
 from subscriptions.importing.entries import Entry, Licence
 from subscriptions.importing.rows import Row
 from subscriptions.models import Status, Subscription
-from subscriptions.planning import is_last_term, is_past_end
+from subscriptions.notices import NOTICE, needs_notice, note_card_warning, notice_before
+from subscriptions.planning import charge_after_card_expiry, is_last_term, is_past_end
 from subscriptions.rules.renewals import Term
 from subscriptions.rules.schedule import Schedule
 from subscriptions.work import Work
@@ -142,3 +143,8 @@ def _pass_over_due_alerts(work: Work, subscription: Subscription) -> None:
     if run and subscription.renewal_alert_hours:
         horizon = work.now + timedelta(hours=subscription.renewal_alert_hours)
         subscription.alerted_through = run if run <= horizon else None
+    elif run and run <= work.now + NOTICE and needs_notice(subscription, run, work.calendar):
+        subscription.alerted_through = run
+    charge = charge_after_card_expiry(subscription, work.calendar)
+    if charge and notice_before(charge, work.calendar) <= work.now:
+        note_card_warning(subscription)

@@ -109,6 +109,16 @@ class Subscription(models.Model):
     cancel_asked_at = _instant("A cancel waits for paid deliveries or a minimum of orders.")
     cancel_asked_for = models.TextField(blank=True, default="", db_default="", editable=False, help_text="Its reason.")
 
+    # What its notices go by.
+    mails_its_start = models.BooleanField(default=True, db_default=True, editable=False)
+    charged_on = models.DateField(null=True, blank=True, editable=False, help_text="Its last charge, or its start.")
+    offer_has_ended = models.BooleanField(
+        default=False, db_default=False, editable=False, help_text="Its next charge is the first without its code."
+    )
+    warned_card = models.TextField(
+        blank=True, default="", db_default="", editable=False, help_text="The card and expiry last warned of."
+    )
+
     # The period being worked on.
     retry_policy = models.ForeignKey(
         RetryPolicy,

@@ -1,11 +1,27 @@
 """What a customer is told in place of a promise to charge a card that we know will not pay."""
 
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 
 from django.utils.translation import gettext as _
 
 from payments.models import PaymentMethod
+from subscriptions.models import Kind, Status, Subscription
+from subscriptions.planning import card_notice_at
+from subscriptions.work import working
+
+
+def follow_card(method: PaymentMethod, *, actor: str, now: datetime) -> None:
+    """Plan the warning for a card whose expiry may have become known, or earlier."""
+    if method.expires_on is None:
+        return
+    paying = Subscription.objects.filter(payment_method=method, kind=Kind.DELIVERY)
+    with working(now=now, actor=actor) as work:
+        # The method is locked, so this must not wait for a subscription. Whoever holds one plans it on saving.
+        for subscription in work.lock_all(paying.filter(status__in=(Status.ACTIVE, Status.PAUSED)), skip_locked=True):
+            subscription.payment_method = method
+            if card_notice_at(subscription, work.calendar):
+                work.save(subscription)
 
 
 def card_warning(method: PaymentMethod | None, *, amount: Decimal, debit_on: date, today: date) -> str:

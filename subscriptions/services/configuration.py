@@ -95,6 +95,10 @@ def _take_back_alerts(work: Work) -> None:
     for subscription in _each_locked(work, Subscription.objects.filter(public_id__in=queued)):
         work.news.withdraw_emails(subscription.about, ("upcoming_order",))
         work.save(subscription).alerted_through = None
+    queued = Email.objects.filter(kind="card_expiring", status=MailStatus.QUEUED).values("subscription")
+    for subscription in _each_locked(work, Subscription.objects.filter(public_id__in=queued, kind=Kind.DELIVERY)):
+        work.news.withdraw_emails(subscription.about, ("card_expiring",))
+        work.save(subscription).warned_card = ""
 
 
 def _keep_days(subscription: Subscription, old: Calendar, new: Calendar) -> None:

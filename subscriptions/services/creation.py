@@ -57,9 +57,11 @@ def add_subscription(work: Work, subscription: Subscription, items: Sequence[Sub
     work.news.event("subscription.created", subscription.about, f"Created: {', '.join(map(str, items))}.", data)
 
 
-def activate(subscription: Subscription, *, actor: str, now: datetime) -> Subscription:
+def activate(subscription: Subscription, *, send_email: bool = True, actor: str, now: datetime) -> Subscription:
+    """No email goes either if the call that made the draft asked for none."""
     with working(now=now, actor=actor) as work:
         subscription = work.lock(subscription)
+        subscription.mails_its_start &= send_email
         start(work, subscription)
     return subscription
 
@@ -91,3 +93,6 @@ def start(work: Work, subscription: Subscription) -> None:
         subscription.anchor_at, first_run = restarted_at(subscription, work.calendar, bought_at or now)
         subscription.next_run_at = max(first_run, subscription.schedule(work.calendar).after(now))
     move(work, subscription, Status.ACTIVE, "Activated.")
+    subscription.charged_on = work.calendar.day_of(bought_at or now)
+    if subscription.mails_its_start:
+        work.started.append(subscription)

@@ -114,7 +114,8 @@ def refuse_licence_date(subscription: Subscription) -> None:
 def reschedule(work: Work, subscription: Subscription, run: datetime) -> None:
     """A new next run makes any earlier skip or alert beside the point."""
     if run != subscription.next_run_at:
-        subscription.next_run_at, subscription.alerted_through = run, None
+        was_told_while_paused = subscription.status == Status.PAUSED and subscription.alerted_through == run
+        subscription.next_run_at, subscription.alerted_through = run, run if was_told_while_paused else None
     subscription.skipped_run_at = None
     work.save(subscription)
 

@@ -90,6 +90,7 @@ def end_discount(discount: Discount, *, actor: str, now: datetime) -> None:
     with _changing(discount.subscription, actor, now) as (work, subscription):
         if not Discount.objects.filter(STILL_APPLIES, pk=discount.pk).update(orders_left=0):
             raise Refused("This discount has ended already.")
+        subscription.offer_has_ended |= discount.code_id is not None
         _log(work, subscription, f"“{discount}” was ended.", {"discount": discount.public_id})
 
 
