@@ -15,6 +15,7 @@ from django.views.decorators.http import require_http_methods
 
 from notifications.common.errors import Refused
 from ordering.account import session
+from ordering.account.shop_links import way_back
 from ordering.account.visit import Visit
 from ordering.links import read_order_token
 from ordering.models import Order
@@ -49,6 +50,7 @@ def page(view: View) -> View:
         visit = Visit(request, timezone.now())
         with translation.override(translation.to_language(visit.store.locale)):
             visit.holder = session.signed_in_customer(request)
+            visit.shop_url = way_back(request, visit.store)
             try:
                 response = view(visit, **kwargs)
             except SignInNeeded:

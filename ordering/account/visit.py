@@ -36,6 +36,7 @@ class Visit:
     holder: Customer | None = None
     token: str = ""
     linked_order: Order | None = None
+    shop_url: str = ""  # The storefront that sent them here.
 
     @property
     def store(self) -> StoreConfiguration:

@@ -6,10 +6,12 @@ from typing import Any
 from django.utils import timezone
 from rest_framework import serializers
 
+from ordering.account.shop_links import with_way_back
 from ordering.api.core.errors import invalid
 from ordering.api.core.fields import Amount, IdOr, Input, Instant, Named, Warnings
 from ordering.api.customers import AddressInput, CustomerInput
 from ordering.api.lines import Lines, SoldLineInput
+from ordering.api.links import LinkInput
 from ordering.api.order_shapes import ORDERS, OrderOutput
 from ordering.api.payment_methods import TokenInput, saved_method
 from ordering.api.subscription_shapes import SUBSCRIPTIONS, SubscriptionOutput
@@ -48,7 +50,7 @@ class BasketInput(Input):
     shipping_method = serializers.CharField(max_length=100, required=False, help_text="Its code.")
 
 
-class CheckoutInput(BasketInput):
+class CheckoutInput(BasketInput, LinkInput):
     reference = serializers.CharField(
         max_length=100,
         required=False,
@@ -73,7 +75,9 @@ class CheckoutInput(BasketInput):
         default=True, help_text="False sends no word that its subscriptions have started. Keys are still mailed."
     )
 
-    def validate(self, given: dict[str, Any]) -> Checkout:
+    def validate(self, given: dict[str, Any]) -> tuple[Checkout, str]:
+        """With the `return_url`."""
+        return_url = given.pop("return_url")
         if isinstance(customer := given["customer"], dict):
             given["customer"] = Buyer(**customer)
         if isinstance(method := given.pop("payment_method", None), dict):
@@ -83,7 +87,7 @@ class CheckoutInput(BasketInput):
             given["consent"] = Consent(**given["consent"])
         if "market" not in given:
             given["market"] = only_market(given["currency"])
-        return Checkout(payment=method, **given)
+        return Checkout(payment=method, **given), return_url
 
 
 def _warnings(order: Order, made: Sequence[Subscription]) -> list[str]:
@@ -104,13 +108,13 @@ class CheckoutOutput(OrderOutput):
         fields = (*OrderOutput.Meta.fields, "subscriptions", "order_url", "warning", "warnings")
 
 
-def show_checkout(result: CheckoutResult) -> dict[str, Any]:
+def show_checkout(result: CheckoutResult, return_url: str = "") -> dict[str, Any]:
     made = SUBSCRIPTIONS.filter(pk__in=[subscription.pk for subscription in result.subscriptions]).order_by("pk")
     order = ORDERS.get(pk=result.order.pk)
     return {
         **OrderOutput(order).data,
         "subscriptions": SubscriptionOutput(made, many=True).data,
-        "order_url": order_url(order, now=timezone.now()),
+        "order_url": with_way_back(order_url(order, now=timezone.now()), return_url),
         "warning": result.warning,
         "warnings": [*filter(None, [result.customer_warning]), *_warnings(order, list(made))],
     }

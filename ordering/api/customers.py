@@ -7,10 +7,13 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering.account.shop_links import with_way_back
 from ordering.account.sign_in import LIFETIME, sign_in_url
 from ordering.api.core.fields import ModelInput, Named, Output, id_of
 from ordering.api.core.lists import ById
 from ordering.api.core.views import Resource, verb
+from ordering.api.links import SignInLinkInput
+from payments.addresses import with_query
 from subscriptions.models import ADDRESS_FIELDS, Address, Customer
 from subscriptions.services import customers
 from subscriptions.services.editing import use_address_everywhere
@@ -57,11 +60,12 @@ class Customers(Resource):
     def partial_update(self, request: Request, id: str) -> Response:
         return self.answer(customers.edit_customer(self.get_object(), **self.read(CustomerInput), **self.by))
 
-    @verb(None, SignInLinkOutput)
+    @verb(SignInLinkInput, SignInLinkOutput)
     def sign_in_link(self, request: Request, id: str) -> Response:
         """A link that signs them in to their account pages, once. Nothing is mailed."""
-        self.read()
-        link = {"url": sign_in_url(self.get_object(), now=self.now), "expires_at": self.now + LIFETIME}
+        given, url = self.read(SignInLinkInput), sign_in_url(self.get_object(), now=self.now)
+        url = with_query(url, page="cards") if given["page"] == "cards" else url
+        link = {"url": with_way_back(url, given["return_url"]), "expires_at": self.now + LIFETIME}
         return Response(SignInLinkOutput(link).data)
 
 

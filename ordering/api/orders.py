@@ -6,15 +6,19 @@ from drf_spectacular.utils import OpenApiExample, OpenApiResponse, extend_schema
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering.account.shop_links import with_way_back
 from ordering.api import order_shapes as shapes
 from ordering.api.checkout import CHECKOUT_EXAMPLE, CheckoutInput, CheckoutOutput, show_checkout
 from ordering.api.core.errors import invalid
 from ordering.api.core.lists import ById
 from ordering.api.core.views import Resource, verb
+from ordering.api.links import LinkInput, OrderLinksOutput
+from ordering.links import order_url, pay_url
 from ordering.models import Order
 from ordering.services import attempts, drafts, orders, reversals, sources
 from ordering.services.checkout import record_checkout
 from subscriptions.models import Customer, Market, Subscription
+from subscriptions.services.customers import refuse_erased
 
 
 class OrderFilters(django_filters.FilterSet):
@@ -39,8 +43,9 @@ class Orders(Resource):
     def create(self, request: Request) -> Response:
         """Record a checkout and make its subscriptions, all or nothing. Your storefront charged; this does not."""
         with transaction.atomic():
-            result = record_checkout(self.read(CheckoutInput), **self.by)
-        return Response(show_checkout(result), 200 if result.is_repeat else 201)
+            checkout, return_url = self.read(CheckoutInput)
+            result = record_checkout(checkout, **self.by)
+        return Response(show_checkout(result, return_url), 200 if result.is_repeat else 201)
 
     @extend_schema(request=shapes.OrderChangeInput)
     def partial_update(self, request: Request, id: str) -> Response:
@@ -53,6 +58,14 @@ class Orders(Resource):
     def trigger(self, request: Request, id: str) -> Response:
         """Make the subscriptions of a checkout that was recorded without them. A repeat makes nothing new."""
         return Response(show_checkout(sources.trigger_subscriptions(self.get_object(), **self.read(), **self.by)))
+
+    @verb(LinkInput, OrderLinksOutput)
+    def links(self, request: Request, id: str) -> Response:
+        """Private links to the order's page and to paying it. Show them only to its customer. Nothing is mailed."""
+        order, return_url = self.get_object(), self.read(LinkInput)["return_url"]
+        refuse_erased(order.customer)
+        links = {"order_url": order_url(order, now=self.now), "pay_url": pay_url(order, now=self.now)}
+        return Response({name: with_way_back(link, return_url) for name, link in links.items()})
 
     @verb(shapes.PlaceInput, calls_out=True)
     def place(self, request: Request, id: str) -> Response:

@@ -18,6 +18,9 @@ _SETTINGS = tuple(field.name for field in StoreConfiguration._meta.fields if fie
 class StoreInput(ModelInput):
     retry_policy = Named(RetryPolicy, "name", help_text="By name.")
     staff_emails = serializers.ListField(child=serializers.EmailField(max_length=254), max_length=50)
+    return_hosts = serializers.ListField(
+        child=serializers.CharField(max_length=255), max_length=50, help_text="Where a `return_url` may lead."
+    )
     colour = serializers.RegexField("^#[0-9a-fA-F]{6}$", error_messages={"invalid": "Write it as #1f5f55."})
     warnings = serializers.ListField(
         child=serializers.CharField(), required=False, help_text="Ignored, so that a reply can be sent back as it came."

@@ -63,7 +63,7 @@ class StoreConfigurationAdmin(SettingAdmin):
                 {"fields": (*ordering, "out_of_stock_retry_days", "resumption_enabled", "pause_unpaid_transfers")},
             ),
             ("Your store", {"fields": ("name", *logo, "colour", "locale", "support_email", "wire_instructions")}),
-            ("Selling", {"fields": ("sign_up_enabled",)}),
+            ("Selling", {"fields": ("sign_up_enabled", "return_hosts")}),
             ("Alerts", {"fields": ("staff_emails", "low_key_pool")}),
             ("What customers can do themselves", {"fields": _CUSTOMERS_CAN}),
             ("Protected settings", protected),

@@ -65,6 +65,17 @@ class StoreConfiguration(models.Model):
     sign_up_enabled = models.BooleanField(
         "sign-up pages", default=False, db_default=False, help_text="Sell your offered products at /subscribe/."
     )
+    return_hosts = ArrayField(
+        models.CharField(
+            max_length=255,
+            validators=[RegexValidator(r"\A[A-Za-z0-9.-]+(:[0-9]{1,5})?\Z", "Write it as shop.example.com.")],
+        ),
+        default=list,
+        db_default=[],
+        blank=True,
+        verbose_name="your shop's hosts",
+        help_text="Such as shop.example.com, with commas between them. Links from the API can lead back only to these.",
+    )
     resumption_enabled = models.BooleanField(default=True, help_text="Cancelled subscriptions can be resumed.")
     customers_can_pause = models.BooleanField(default=True)
     customers_can_skip = models.BooleanField(default=True)

@@ -19,24 +19,31 @@ from ordering.models import Attempt, CardReplacement
 from ordering.services.attempts import retry_now
 from payments.models import PaymentMethod
 from payments.services.methods import remove_method
-from subscriptions.models import Status, Subscription
+from subscriptions.models import Market, Status, Subscription
 from subscriptions.services.editing import edit_subscription, retries_with_new_method
 
 
 @account_page
 def cards(visit: Visit) -> HttpResponse:
     newest = visit.subscriptions().select_related("market", "payment_method").last()
-    gateway = wallet.gateway_for(newest.market, newest.payment_method) if newest else ""
+    market = newest.market if newest else _likely_market(visit)
+    gateway = wallet.gateway_for(market, newest.payment_method if newest else None) if market else ""
     can_add = wallet.can_add_cards(gateway)
-    if visit.is_post and newest and can_add:
+    if visit.is_post and market and can_add:
         try:
             back_url = reverse("account:cards")
-            return trips.go_to_gateway(visit, gateway=gateway, currency=newest.market.currency, back_url=back_url)
+            return trips.go_to_gateway(visit, gateway=gateway, currency=market.currency, back_url=back_url)
         except Refused as refusal:
             visit.warn(refusal.message)
     users = _running_by_method(visit)
     methods = [(method, users[method.pk]) for method in wallet.saved_methods(visit)]
     return visit.render("cards", methods=methods, can_add=can_add)
+
+
+def _likely_market(visit: Visit) -> Market | None:
+    """For a customer with no subscription."""
+    order = visit.orders().first()
+    return order.market if order else Market.objects.filter(is_closed=False).order_by("pk").first()
 
 
 @account_page

@@ -32,15 +32,16 @@ def open_link(visit: Visit, token: str) -> HttpResponse:
     customer = read_sign_in_token(token, now=visit.now)
     if customer is None:
         raise DeadLink
+    asked_for = "account:cards" if visit.request.GET.get("page") == "cards" else ""
     if customer == visit.holder:
-        return redirect("account:home")
+        return redirect(asked_for or "account:home")
     if not (visit.is_post or is_used(token)):
         return visit.render("open_link")
     # Signing in replaces the CSRF secret, so only a browser that missed the answer still has this one.
     if not (visit.is_post and use_up(token, browser=visit.request.META.get("CSRF_COOKIE", ""))):
         raise DeadLink
     session.sign_in(visit.request, customer)
-    return redirect(session.take_wanted_page(visit.request) or "account:home")
+    return redirect(asked_for or session.take_wanted_page(visit.request) or "account:home")
 
 
 @page
