@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db.models import QuerySet
 
-from ordering.models import Attempt, Order
+from ordering.models import Attempt, Order, OrderLine
 from ordering.services.sandbox_orders import is_sandbox_order
 from payments import money
 from payments.models import Charge
@@ -38,6 +38,16 @@ def _order_of(charge: Charge) -> Order | None:
     return attempt.order if (attempt := _attempt_of(charge)) else next(iter(charge.paid_orders.all()), None)
 
 
+def _own_lines(order: Order) -> list[OrderLine]:
+    return [line for line in order.lines.all() if not line.extra]
+
+
+def _paid_in_advance(order: Order) -> str:
+    """The worth, before any discount, of goods that it delivers and an earlier order was charged for."""
+    paid = (line for line in _own_lines(order) if line.deliveries == 0 and line.terms_id is None)
+    return money.plain(sum((line.usual_price * line.quantity for line in paid), money.ZERO), order.currency)
+
+
 _ORDERS: Columns = {
     "order": lambda order: order.number,
     "reference": lambda order: order.reference,
@@ -55,6 +65,15 @@ _ORDERS: Columns = {
     "paid_at": lambda order: order.paid_at,
     **{part: _address(part) for part in ADDRESS_FIELDS},
     "sandbox": lambda order: "yes" if is_sandbox_order(order) else "",
+}
+# Added only to an export in which some order needs them.
+_OFFERS: Columns = {
+    "discount": lambda order: money.plain(
+        sum((-line.total for line in order.lines.all() if line.is_discount), money.ZERO), order.currency
+    ),
+    "discount_code": lambda order: order.code,
+    "deliveries_charged": lambda order: max((line.deliveries for line in _own_lines(order)), default=1),
+    "paid_in_advance": _paid_in_advance,
 }
 _CHARGES: Columns = {
     "charge": lambda charge: charge.key,
@@ -88,8 +107,9 @@ _FAILURES: Columns = {
 
 
 def orders_csv(orders: QuerySet[Order]) -> Iterator[str]:
-    rows = orders.select_related("subscription", "charge", "payment_method")
-    return _csv(rows.prefetch_related("lines__product"), _ORDERS)
+    rows = orders.select_related("subscription", "charge", "payment_method", "code")
+    has_offers = OrderLine.objects.filter(order__in=orders).exclude(deliveries=1, extra="").exists()
+    return _csv(rows.prefetch_related("lines__product"), {**_ORDERS, **_OFFERS} if has_offers else _ORDERS)
 
 
 def charges_csv(charges: QuerySet[Charge]) -> Iterator[str]:

@@ -14,17 +14,19 @@ from payments import money
 from payments.models import PaymentMethod
 from subscriptions.exporting.batches import in_batches
 from subscriptions.exporting.cells import csv_chunks
+from subscriptions.exporting.plans import Cells, discount_cells, paid_left, plan_cells
 from subscriptions.importing.formats.own import Own
 from subscriptions.models import Market, Status, StoreConfiguration, Subscription, SubscriptionItem
+from subscriptions.models.subscriptions import Item
 from subscriptions.renewing import attach_renewals, next_renewal
 from subscriptions.rules.schedule import Calendar, Unit
 from subscriptions.services.catalogue import PriceList
+from subscriptions.services.extras import discounts_of, one_offs_of
+from subscriptions.services.rounds import items_to_deliver
 
 COLUMNS = list(Own.columns)
 ALWAYS = COLUMNS[: COLUMNS.index("country") + 1]
 WITH_TOKENS = "personal data and payment tokens"
-
-Cells = dict[str, object]
 
 
 def subscriptions_csv(
@@ -48,20 +50,31 @@ def _rows(subscriptions: QuerySet[Subscription], on_batch: Callable[[int], objec
     usual_markets = set(dict(Market.objects.order_by("-pk").values_list("currency", "pk")).values())
     for batch in in_batches(subscriptions):
         attach(batch, "customer", "market", "interval", "payment_method", "shipping_address", "billing_address")
-        items = list(SubscriptionItem.objects.filter(subscription__in=[each.pk for each in batch]))
+        attach(batch, "terms")
+        attach([each.terms for each in batch if each.terms], "plan")
+        ids = [each.pk for each in batch]
+        items = list(SubscriptionItem.objects.filter(subscription__in=ids))
         attach(items, "product")
         items_of = grouped(items, "subscription_id")
+        one_offs, discounts = one_offs_of(ids), discounts_of(ids)
+        paid_for = items_to_deliver([each for each in batch if paid_left(each)], items_of)
         _renew_as_the_catalogue_says([(s, item) for s in batch if s.is_licence for item in items_of[s.pk]])
         for subscription in batch:
             if subscription.customer.erased_at:
                 continue
             shared = _terms(subscription) | _dates(subscription, calendar) | _payment(subscription.payment_method)
             shared |= _addresses(subscription) | {"ends_at": _instant(subscription.ends_at, calendar)}
+            shared |= plan_cells(subscription) | {"cancel_asked_at": _instant(subscription.cancel_asked_at, calendar)}
             if subscription.market_id not in usual_markets:
                 shared["market"] = subscription.market.name
-            for item in items_of[subscription.pk]:
-                cells = shared | _item(item, subscription)
-                yield {name: value for name, value in cells.items() if value is not None and value != ""}
+            pk = subscription.pk
+            for own in (
+                *(_item(item, subscription) for item in items_of[pk]),
+                *(_item(item, subscription, "paid_product", "paid_adjustment") for item in paid_for.get(pk, ())),
+                *(_item(item, subscription, "one_off") for item in one_offs[pk]),
+                *(discount_cells(discount, subscription.market.currency) for discount in discounts[pk]),
+            ):
+                yield {name: value for name, value in (shared | own).items() if value is not None and value != ""}
         on_batch(len(batch))
 
 
@@ -167,13 +180,13 @@ def _addresses(subscription: Subscription) -> Cells:
     return cells
 
 
-def _item(item: SubscriptionItem, subscription: Subscription) -> Cells:
+def _item(item: Item, subscription: Subscription, as_product: str = "", as_adjustment: str = "adjustment") -> Cells:
     return {
         "sku": item.product.sku if item.product else None,
         "product": item.label,
         "quantity": item.quantity,
         "unit_price": money.plain(item.unit_price, subscription.market.currency),
-        "line_type": "adjustment" if item.is_adjustment else None,
+        "line_type": as_adjustment if item.is_adjustment else as_product,
         "options": json.dumps(item.options, ensure_ascii=False) if item.options else None,
         "licence_keys": item.product.key_source if item.product and subscription.is_licence else None,
     }

@@ -4,6 +4,7 @@ from calendar import monthrange
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import ROUND_DOWN, Decimal
+from typing import Any, NamedTuple
 
 from dateutil.relativedelta import relativedelta
 
@@ -55,6 +56,25 @@ class Licence:
 
 
 @dataclass(slots=True)
+class Sale:
+    """The plan that it was sold on, and where it stands in it."""
+
+    plan: str
+    terms: dict[str, Any]
+    left: int = 0
+    value: Decimal | None = None  # What was paid for the deliveries that are `left`.
+    cancel_asked_at: datetime | None = None
+    cancel_asked_for: str = ""
+
+
+class Reduction(NamedTuple):
+    name: str
+    percent: Decimal | None
+    amount: Decimal | None
+    orders: int | None  # None for good.
+
+
+@dataclass(slots=True)
 class Entry:
     reference: str
     email: str
@@ -84,6 +104,19 @@ class Entry:
     waits_as_draft: bool = False
     licence: Licence | None = None
     reason: str = ""
+    sale: Sale | None = None
+    discounts: list[Reduction] = field(default_factory=list)
+    one_offs: list[Line] = field(default_factory=list)
+    paid_lines: list[Line] = field(default_factory=list)  # What its paid deliveries hold, if that is not `lines`.
+
+    @property
+    def all_lines(self) -> list[Line]:
+        return [*self.lines, *self.one_offs, *self.paid_lines]
+
+    @property
+    def is_plain(self) -> bool:
+        """Each of its orders is like the last."""
+        return not (self.sale or self.discounts or self.one_offs or self.paid_lines)
 
 
 def lines_for_total(line: Line, total: Decimal, currency: str) -> list[Line]:

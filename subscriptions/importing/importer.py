@@ -9,10 +9,10 @@ from django.db.models import Q
 
 from notifications.common.errors import Refused
 from notifications.common.rows import unsaved
-from payments import money
 from payments.models import PaymentMethod
 from subscriptions.importing import notes
-from subscriptions.importing.entries import Entry, adjustment
+from subscriptions.importing.entries import Entry, Line, adjustment
+from subscriptions.importing.plans import Extras, Plans, total_of
 from subscriptions.importing.records import Catalogue, People
 from subscriptions.importing.report import Report
 from subscriptions.importing.rows import Row
@@ -20,10 +20,19 @@ from subscriptions.importing.source import Group, Source
 from subscriptions.importing.table import Progress
 from subscriptions.importing.timing import Timing
 from subscriptions.importing.write_behind import WriteBehind, writing_behind
-from subscriptions.models import Address, CancelCause, Customer, Kind, Product, Status, Subscription, SubscriptionItem
+from subscriptions.models import (
+    Address,
+    CancelCause,
+    Customer,
+    Kind,
+    Market,
+    Product,
+    Status,
+    Subscription,
+    SubscriptionItem,
+)
 from subscriptions.renewing import licensed_item, set_first_renewal
 from subscriptions.rulebook import Rulebook
-from subscriptions.rules import pricing
 from subscriptions.services import checks
 from subscriptions.services.creation import add_subscription
 from subscriptions.services.payability import method_fault
@@ -72,6 +81,7 @@ class _Importer:
         self.unwritten: Work | None = None
         self.last_emails: set[str] = set()
         self.catalogue = Catalogue(source.format.store)
+        self.plans = Plans()
         self.timing = Timing(source.choices, source.format.next_date_field)
         today = self.rules.calendar.day_of(now)
         self.report = Report(source.format.label, len(source.table), max(today, source.choices.cut_over or today))
@@ -171,10 +181,13 @@ class _Importer:
         )
         if entry.payment and entry.status == Status.ACTIVE:
             checks.check_renews_unattended(subscription)
-        items = self._items(entry, prices_include_tax=market.prices_include_tax)
+        products: dict[str, Product] = {}
+        items = self._items(entry.lines, entry, market, products)
+        self.plans.put_on(subscription, entry, row)
         if licence and any(item.product for item in items):
             set_first_renewal(subscription, licensed_item(items))  # Its dates depend on it.
         self.timing.place(work, subscription, entry, row)
+        extras = None if entry.is_plain else self._extras(subscription, entry, products)
         add_subscription(work, subscription, items)
         people.keep(customer)
         _warn_of_another_identity(customer, entry, row)
@@ -183,27 +196,31 @@ class _Importer:
             _warn_of_failures(subscription.payment_method, items, row)
         if customer.pk is None:
             self.new_emails.add(customer.email)
-        for item in items:
-            if item.product and self.catalogue.keep(item.product):
+        for product in products.values():
+            if self.catalogue.keep(product):
                 self.report.new_products += 1
-                work.save(item.product)
-        figures = pricing.price(
-            pricing.untaxed(items),
-            market.currency,
-            shipping=entry.shipping or money.ZERO,
-            fixed_tax=entry.tax,
-            prices_include_tax=market.prices_include_tax,
-        )
-        self.report.count(work, subscription, figures.total)
+                work.save(product)
+        if extras:
+            self.plans.keep(subscription)
+            extras.keep(work, items)
+        charges = extras.totals(items, work.calendar) if extras else None
+        self.report.count(work, subscription, total_of(subscription, entry, items), charges)
 
-    def _items(self, entry: Entry, *, prices_include_tax: bool) -> list[SubscriptionItem]:
-        lines, items = entry.lines, []
+    def _extras(self, subscription: Subscription, entry: Entry, products: dict[str, Product]) -> Extras:
+        one_offs = self._items(entry.one_offs, entry, None, products)
+        paid_for = self._items(entry.paid_lines, entry, subscription.market, products) if entry.paid_lines else []
+        return Extras(subscription, entry, one_offs, paid_for)
+
+    def _items(
+        self, lines: list[Line], entry: Entry, market: Market | None, products: dict[str, Product]
+    ) -> list[SubscriptionItem]:
+        """`market` is for lines that the entry's tax is of. `products` gathers the subscription's, by SKU."""
+        items = []
         # The total must stay what it was, though the file and the market differ on whether prices hold the tax.
-        if entry.tax and entry.tax_is_included != prices_include_tax:
+        if market and entry.tax and entry.tax_is_included != market.prices_include_tax:
             lines = lines + (
-                adjustment("Tax", entry.tax) if prices_include_tax else adjustment("Tax included", -entry.tax)
+                adjustment("Tax", entry.tax) if market.prices_include_tax else adjustment("Tax included", -entry.tax)
             )
-        products: dict[str, Product] = {}
         for line in lines:
             product = products.get(line.sku) or self.catalogue.product(line, entry) if line.sku else None
             if product:

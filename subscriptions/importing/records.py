@@ -37,7 +37,7 @@ class Catalogue:
         for entry in entries:
             if entry.payment:
                 self._gateways_named[entry.currency][entry.payment.gateway] += 1
-        lines = [line for entry in entries for line in entry.lines if line.sku]
+        lines = [line for entry in entries for line in entry.all_lines if line.sku]
         if skus := {line.sku for line in lines} - self._by_sku.keys():
             self._by_sku |= Product.objects.in_bulk(skus, field_name="sku")
         if ids := {line.store_id for line in lines if line.store_id} - self._by_store_id.keys():

@@ -1,6 +1,7 @@
 """What an import did, or would do."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
@@ -62,11 +63,15 @@ class Report:
             ],
         }
 
-    def count(self, work: Work, subscription: Subscription, amount: Decimal) -> None:
+    def count(
+        self, work: Work, subscription: Subscription, amount: Decimal, charges: Iterator[Decimal] | None = None
+    ) -> None:
+        """`amount` is that of a usual order. `charges` are those of its coming orders, where they differ."""
         self.statuses[str(subscription.status)] += 1
         currency, end = subscription.market.currency, work.calendar.start_of(self.week_starts_on + WEEK)
         runs = upcoming_runs(subscription, work.rules, now=work.now)
         if first := next(runs, None):
             self.totals[currency].add(amount)
             for run in (first, *takewhile(lambda later: later < end, runs)) if first < end else ():
-                self.first_week[max(work.calendar.day_of(run), self.week_starts_on), currency].add(amount)
+                charge = next(charges) if charges else amount
+                self.first_week[max(work.calendar.day_of(run), self.week_starts_on), currency].add(charge)

@@ -7,6 +7,7 @@ from itertools import takewhile
 from notifications.common.errors import Refused
 from subscriptions.importing.choices import Choices, Overdue
 from subscriptions.importing.entries import Entry, Licence
+from subscriptions.importing.plans import count_orders_before
 from subscriptions.importing.rows import Row
 from subscriptions.models import Status, Subscription
 from subscriptions.notices import NOTICE, needs_notice, note_card_warning, notice_before
@@ -53,20 +54,25 @@ class Timing:
         subscription.next_run_at = run
         subscription.retry_at = entry.retry_at if status == Status.RETRY else None
         if (cut_over := self.choices.cut_over) and calendar.day_of(run) < cut_over and not subscription.has_ended:
-            self._leave_to_the_old_system(work, subscription, cut_over)
+            self._leave_to_the_old_system(work, subscription, entry, cut_over)
         if status == Status.DRAFT:
             subscription.starts_at = subscription.next_run_at
         due = subscription.retry_at or subscription.next_run_at
         if status in _RUNNING and calendar.day_of(due) < work.today and not is_past_end(subscription, due, calendar):
             self._settle_overdue(work, subscription, row, due)
 
-    def _leave_to_the_old_system(self, work: Work, subscription: Subscription, cut_over: date) -> None:
+    def _leave_to_the_old_system(self, work: Work, subscription: Subscription, entry: Entry, cut_over: date) -> None:
         assert subscription.next_run_at
         schedule, start = subscription.schedule(work.calendar), work.calendar.start_of(cut_over)
-        if subscription.max_runs and subscription.status in _RUNNING:
+        if not entry.is_plain and subscription.status in _RUNNING:
+            count_orders_before(start, subscription, entry, work.calendar)
+        elif subscription.max_runs and subscription.status in _RUNNING:
             runs = zip(schedule.runs_from(subscription.next_run_at), range(subscription.max_runs), strict=False)
             subscription.runs_count += sum(1 for _ in takewhile(lambda run: run[0] < start, runs))
-        _go_on_from(subscription, schedule.after(start - timedelta(seconds=1)))
+        is_there = subscription.next_run_at >= start
+        _go_on_from(
+            subscription, subscription.next_run_at if is_there else schedule.after(start - timedelta(seconds=1))
+        )
         self.moved["cut_over"] += 1
 
     def _settle_overdue(self, work: Work, subscription: Subscription, row: Row, due: datetime) -> None:

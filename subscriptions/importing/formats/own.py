@@ -19,15 +19,18 @@ from subscriptions.importing.formats.base import (
     read_cadence,
     read_payment,
 )
+from subscriptions.importing.formats.own_plans import PLAN_COLUMNS, read_discount, read_sale
 from subscriptions.importing.mapping import Column, Holds
 from subscriptions.importing.rows import Row
+from subscriptions.importing.table import plain_word
 from subscriptions.models import ADDRESS_FIELDS, Product, Status
 from subscriptions.models.catalogue import MOST_UNITS
 
 _SHIPPING = {part: part for part in ADDRESS_FIELDS} | {"name": "shipping_name"}
 _BILLING = {part: f"billing_{part}" for part in ADDRESS_FIELDS}
 _KINDS = {"delivery": False, "licence": True, "license": True}
-_LINE_TYPES = {"product": False, "adjustment": True}
+_TYPES = ("product", "adjustment", "discount", "one_off", "paid_product", "paid_adjustment")
+_LINE_TYPES = {plain_word(name): name for name in _TYPES}
 _KEY_SOURCES = {source: source for source in Product.KeySource.values if source}
 
 
@@ -104,6 +107,7 @@ class Own(Format):
         "consent_text": TEXT,
         "consented_at": DATE,
         "licence_keys": Column(also=("license_keys",)),
+        **PLAN_COLUMNS,
     }
 
     def entry(self, rows: list[Row]) -> Entry | None:
@@ -117,7 +121,14 @@ class Own(Format):
             else row.read("interval", values.read_interval)
         )
         status = row.read("status", values.read_status)
-        lines = [line for each in rows for line in _lines(each, currency)]
+        typed = [(each, _line_type(each)) for each in rows]
+
+        def lines_of(*types: str) -> list[Line]:
+            return [line for each, type in typed if type in types for line in _lines(each, currency, type)]
+
+        lines, one_offs = lines_of("product", "adjustment"), lines_of("one_off")
+        paid_lines, sale = lines_of("paid_product", "paid_adjustment"), read_sale(row, currency)
+        discounts = [read_discount(each, currency) for each, type in typed if type == "discount"]
         name = row.text("name", 200) or row.full_name("")
         next_order, payment, address = _next_order(row), _payment(row), row.address(_SHIPPING, name)
         if not (email and currency and cadence and status):
@@ -153,6 +164,10 @@ class Own(Format):
             alert_hours=row.count("renewal_alert_hours", 720),
             waits_as_draft=row.flag("orders_wait_as_drafts"),
             licence=_licence(row, status),
+            sale=sale,
+            discounts=discounts,
+            one_offs=one_offs,
+            paid_lines=paid_lines,
         )
 
 
@@ -167,8 +182,15 @@ def _end(row: Row) -> tuple[date | None, datetime | None]:
     return row.day_of(when), instant
 
 
-def _lines(row: Row, currency: str) -> list[Line]:
-    is_adjustment = bool(row.read("line_type", values.one_of, _LINE_TYPES, "product or adjustment"))
+def _line_type(row: Row) -> str:
+    type = row.read("line_type", values.one_of, _LINE_TYPES, f"one of {', '.join(_TYPES)}") or "product"
+    if type != "discount" and "discount_percent" in row.cells:
+        row.warn("discount_percent", "It is not used: a discount is a row of its own, whose line_type is discount.")
+    return type
+
+
+def _lines(row: Row, currency: str, type: str) -> list[Line]:
+    is_adjustment = type.endswith("adjustment")
     name, sku = row.text("product"), row.identifier("sku")
     row.need("quantity", "product" if is_adjustment else row.first_of("sku", "product"))
     row.need(row.first_of("unit_price", "line_total"))
@@ -184,7 +206,10 @@ def _lines(row: Row, currency: str) -> list[Line]:
     if currency and price and total and abs(price - total / line.quantity) > money.from_minor(1, currency):
         row.warn("line_total", f"It is not {line.quantity} times {price}. The total is what will be billed.")
     lines = [line] if total is None or not currency else lines_for_total(line, total, currency)
-    return lines + adjustment("Discount", -abs(discount) if discount else None)
+    lines += adjustment("Discount", -abs(discount) if discount else None)
+    if type == "one_off" and len(lines) > 1:
+        row.refuse("line_type", "A one-off item has a plain unit price, with no discount or remainder.")
+    return lines
 
 
 def _next_order(row: Row) -> When | None:

@@ -1,0 +1,202 @@
+"""Putting an imported subscription on its plan, with what it has paid for and what it is owed."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy, deepcopy
+from datetime import datetime
+from decimal import Decimal
+
+from notifications.common.bulk import assign_ids
+from notifications.common.errors import Refused
+from notifications.common.rows import unsaved
+from payments import money
+from subscriptions.importing.entries import Entry, Sale
+from subscriptions.importing.rows import Row
+from subscriptions.models import CancelCause, Discount, OneOff, Plan, SoldTerms, Status, Subscription, SubscriptionItem
+from subscriptions.models.plans import TERMS
+from subscriptions.planning import deliveries_to_pay_for, is_past_end, joins_its_billing_day, restarted_at
+from subscriptions.rules import pricing
+from subscriptions.rules.schedule import Calendar
+from subscriptions.services import checks, rounds
+from subscriptions.services.changes import validate
+from subscriptions.services.extras import MOST_AT_ONCE
+from subscriptions.services.plans import check_intervals
+from subscriptions.work import Work
+
+UNNAMED = "Imported plan"
+
+
+class Plans:
+    """Lasts for a whole import. Terms, and a plan that is new, are unsaved until a subscription on them is accepted."""
+
+    def __init__(self) -> None:
+        self._terms: dict[tuple[object, ...], SoldTerms] = {}
+        self._new_plans: set[int] = set()
+        self._intervals: set[tuple[int, int]] = set()
+
+    def put_on(self, subscription: Subscription, entry: Entry, row: Row) -> None:
+        """Before its dates are set, which depend on this."""
+        sale = entry.sale
+        if subscription.is_licence:
+            if entry.discounts or entry.one_offs or (sale and any(sale.terms.values())):
+                raise Refused("Plans, discounts and one-off items are for deliveries.", field="kind")
+            return
+        if entry.paid_lines and not (sale and sale.left):
+            raise Refused("Rows say what its paid deliveries hold, but it has none left.", field="prepaid_left")
+        if sale is None:
+            return
+        terms = subscription.terms = self._terms_of(sale, row)
+        _check_fits(terms, subscription, row)
+        subscription.prepaid_left = sale.left
+        if "orders_made" not in row.cells and not entry.max_runs and subscription.status != Status.DRAFT:
+            subscription.runs_count = max(1, (terms.prepaid_deliveries or 0) - sale.left)
+        if terms.is_gift and not entry.max_runs:
+            subscription.max_runs = subscription.runs_count + sale.left or terms.prepaid_deliveries
+        if sale.cancel_asked_at and not subscription.has_ended:
+            if not subscription.orders_bound_to:
+                message = "It has no paid deliveries or minimum for a cancel to wait for: give it the status cancelled."
+                raise Refused(message, field="cancel_asked_at")
+            subscription.cancel_asked_at, subscription.cancel_asked_for = sale.cancel_asked_at, sale.cancel_asked_for
+
+    def keep(self, subscription: Subscription) -> None:
+        if (terms := subscription.terms) is None:
+            return
+        if terms.pk is None:
+            values = {name: getattr(terms, name) for name in TERMS}
+            terms.plan, is_new = Plan.objects.get_or_create(
+                name=terms.plan.name, defaults=values | {"is_active": False}
+            )
+            self._new_plans |= {terms.plan.pk} if is_new else set()
+            terms.save()
+        subscription.terms = terms
+        if terms.plan_id in self._new_plans and (terms.plan_id, subscription.interval_id) not in self._intervals:
+            self._intervals.add((terms.plan_id, subscription.interval_id))
+            terms.plan.intervals.add(subscription.interval)
+
+    def _terms_of(self, sale: Sale, row: Row) -> SoldTerms:
+        name = sale.plan or UNNAMED
+        key = (name, *sale.terms.values())
+        if key not in self._terms:
+            plan = Plan.objects.filter(name=name).first() or Plan(name=name)
+            terms = SoldTerms(plan=plan, **sale.terms)
+            validate(terms)
+            if not any(sale.terms.values()) and any(getattr(plan, term) for term in TERMS):
+                row.warn("plan", f"Rows like this give no terms, so they get none of those that “{plan}” has here.")
+            self._terms[key] = SoldTerms.objects.filter(plan__name=name, **sale.terms).order_by("pk").first() or terms
+        return self._terms[key]
+
+
+class Extras:
+    """One subscription's rows besides its items. Making them checks them, and nothing is written before `keep`."""
+
+    def __init__(
+        self,
+        subscription: Subscription,
+        entry: Entry,
+        one_offs: list[SubscriptionItem],
+        paid_for: list[SubscriptionItem],
+    ) -> None:
+        self.subscription, self.entry, currency = subscription, entry, subscription.market.currency
+        if max(len(entry.discounts), len(entry.one_offs)) > MOST_AT_ONCE:
+            raise Refused(
+                f"It can have at most {MOST_AT_ONCE} discounts, and as many one-off items.", field="line_type"
+            )
+        self.one_offs, self.paid_for = one_offs, paid_for
+        if self.paid_for:
+            checks.check_items(self.paid_for, currency)
+        for item in (*self.one_offs, *self.paid_for):
+            checks.check_item(item, currency)
+            checks.check_fits(item, subscription)
+
+    def keep(self, work: Work, items: Sequence[SubscriptionItem]) -> None:
+        subscription, entry = self.subscription, self.entry
+        for item in self.one_offs:
+            same = {name: getattr(item, name) for name in ("product", "name", "quantity", "unit_price", "options")}
+            work.save(unsaved(OneOff, subscription=subscription, **same))
+        for each in entry.discounts:
+            values = {"name": each.name, "percent": each.percent, "amount": each.amount, "orders_left": each.orders}
+            work.save(unsaved(Discount, subscription=subscription, created_at=work.now, **values))
+        if entry.sale and (left := subscription.prepaid_left):
+            paid_for = self.paid_for or items
+            # A round names its products by id, which new ones do not have yet.
+            assign_ids(list({item.product.sku: item.product for item in paid_for if item.product}.values()))
+            for item in paid_for:
+                item.product = item.product  # Takes up that id.
+            size, paid = entry.sale.left, entry.sale.value
+            if paid is None:
+                size, paid = left, total_of(subscription, entry, paid_for, deliveries=left)
+            rounds.begin_round(subscription, paid_for, size=size, order="", paid=paid)
+            subscription.prepaid_left = left
+
+    def totals(self, items: Sequence[SubscriptionItem], calendar: Calendar) -> Iterator[Decimal]:
+        """What each of its orders is charged."""
+        subscription, entry = copy(self.subscription), deepcopy(self.entry)
+        while True:
+            deliveries, one_offs = (
+                deliveries_to_pay_for(subscription, calendar),
+                self.one_offs if entry.one_offs else (),
+            )
+            yield total_of(subscription, entry, items, deliveries=deliveries, one_offs=one_offs, is_discounted=True)
+            _count_order(subscription, entry, calendar)
+
+
+def total_of(
+    subscription: Subscription,
+    entry: Entry,
+    items: Sequence[SubscriptionItem],
+    *,
+    deliveries: int = 1,
+    one_offs: Sequence[SubscriptionItem] = (),
+    is_discounted: bool = False,
+) -> Decimal:
+    """Shipping and tax count where the file gives them."""
+    lines = [line._replace(amount=line.amount * deliveries) for line in pricing.untaxed(items)]
+    discounts = entry.discounts if is_discounted and deliveries else ()
+    return pricing.price(
+        (*lines, *pricing.untaxed(one_offs)),
+        subscription.market.currency,
+        discounts=tuple(pricing.Discount(each.amount or money.ZERO, each.percent or money.ZERO) for each in discounts),
+        shipping=entry.shipping or money.ZERO,
+        deliveries=deliveries,
+        fixed_tax=entry.tax and entry.tax * deliveries,
+        prices_include_tax=subscription.market.prices_include_tax,
+    ).total
+
+
+def count_orders_before(start: datetime, subscription: Subscription, entry: Entry, calendar: Calendar) -> None:
+    """The old system places those, and they use up there what they would here."""
+    while (run := subscription.next_run_at) and run < start and not is_past_end(subscription, run, calendar):
+        _count_order(subscription, entry, calendar)
+    if subscription.cancel_asked_at and not subscription.orders_bound_to:
+        subscription.status, subscription.cancel_cause = Status.CANCELLED, CancelCause.CHOSEN
+        subscription.status_reason = subscription.cancel_asked_for
+        subscription.cancel_asked_at, subscription.cancel_asked_for = None, ""
+
+
+def _count_order(subscription: Subscription, entry: Entry, calendar: Calendar) -> None:
+    run, deliveries = subscription.next_run_at, deliveries_to_pay_for(subscription, calendar)
+    assert run
+    subscription.prepaid_left += deliveries - 1
+    entry.one_offs = []
+    if deliveries:
+        entry.paid_lines = []
+        entry.discounts = [
+            each._replace(orders=each.orders and each.orders - 1) for each in entry.discounts if each.orders != 1
+        ]
+        if entry.sale:
+            entry.sale.value = None
+    if joins_its_billing_day(subscription):
+        subscription.anchor_at, subscription.next_run_at = restarted_at(subscription, calendar, run)
+    else:
+        subscription.next_run_at = subscription.schedule(calendar).after(run)
+    subscription.runs_count += 1
+
+
+def _check_fits(terms: SoldTerms, subscription: Subscription, row: Row) -> None:
+    if terms.prepaid_deliveries and not subscription.place_target_order:
+        raise Refused("A prepaid subscription's orders cannot wait as drafts.", field="orders_wait_as_drafts")
+    if terms.prepaid_deliveries and subscription.market.has_outside_store:
+        raise Refused("An outside store cannot be paid for several deliveries at once.", field="prepaid_deliveries")
+    try:
+        check_intervals(terms, [subscription.interval])
+    except Refused as refusal:  # A subscription keeps its terms when its interval is changed.
+        row.warn("billing_day", f"{refusal.message} So it has no effect.")
