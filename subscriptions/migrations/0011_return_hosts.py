@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("subscriptions", "0009_product_pictures"),
+        ("subscriptions", "0010_notices"),
     ]
 
     operations = [
