@@ -66,6 +66,15 @@ KINDS = {
         _("Paused for unpaid orders"), _("A subscription was paused because transfers have not arrived."), "items note"
     ),
     "resumed": Kind(_("Resumed"), _("A subscription was resumed."), "items next_step", Switch.STORE_CONFIGURATION),
+    "price_change": Kind(
+        _("Price rise"),
+        _("Staff raised a price."),
+        "items product old_price new_price first_order",
+        required="new_price",
+    ),
+    "price_change_called_off": Kind(
+        _("Price rise called off"), _("Staff called off a rise that had not begun."), "items product"
+    ),
     "licence_bought": Kind(
         _("Licence bought"),
         _("A licence that renews was paid for at checkout, and no key is sent for it."),

@@ -1,5 +1,9 @@
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
 import django_filters
-from drf_spectacular.utils import OpenApiParameter, extend_schema
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -9,6 +13,7 @@ from ordering.api.core.fields import Money, Named, Options, Output, id_of
 from ordering.api.core.lists import ById
 from ordering.api.core.views import Resource
 from ordering.api.lines import ItemInput
+from payments import money
 from subscriptions.models import Product, Subscription, SubscriptionItem
 from subscriptions.services.items import add_item, edit_item, remove_item
 
@@ -17,7 +22,10 @@ class _ItemChoices(ItemInput):
     sku = Named(Product, "sku", source="product", required=False)  # type: ignore[assignment]
 
 
-_BY_CUSTOMER = "The customer asked for it: if the goods come to less, recurring discounts shrink in proportion."
+_BY_CUSTOMER = (
+    "The customer asked for it: if the goods come to less, recurring discounts shrink in proportion,"
+    " and if a price is higher, they are not mailed about it."
+)
 
 
 class ItemChangeInput(_ItemChoices):
@@ -38,6 +46,11 @@ class NewItemInput(_ItemChoices):
     subscription = Named(Subscription)
 
 
+class ComingPriceOutput(serializers.Serializer[Any]):
+    unit_price = serializers.CharField()
+    starts_at = serializers.DateTimeField(help_text="Orders from then on have it.")
+
+
 class ItemOutput(Output):
     subscription = id_of("subscription")
     product = id_of("product", allow_null=True, help_text="Null for an adjustment.")
@@ -45,10 +58,21 @@ class ItemOutput(Output):
     name = serializers.CharField(source="label")
     unit_price = Money("subscription.market.currency")
     options = Options()
+    coming_price = serializers.SerializerMethodField(help_text="A rise that waits for its day.")
 
     class Meta:
         model = SubscriptionItem
-        fields = ("id", "subscription", "product", "sku", "name", "quantity", "unit_price", "has_own_price", "options")
+        fields = (
+            *("id", "subscription", "product", "sku", "name", "quantity", "unit_price", "has_own_price", "options"),
+            "coming_price",
+        )
+
+    @extend_schema_field(ComingPriceOutput(allow_null=True))
+    def get_coming_price(self, item: SubscriptionItem) -> dict[str, str] | None:
+        if not (rise := item.coming_price):
+            return None
+        price = money.plain(Decimal(rise["unit_price"]), item.subscription.market.currency)
+        return ComingPriceOutput({"unit_price": price, "starts_at": datetime.fromisoformat(rise["starts_at"])}).data
 
 
 class ItemFilters(django_filters.FilterSet):

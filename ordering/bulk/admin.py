@@ -13,7 +13,7 @@ from django.template.loader import render_to_string
 from django.urls import URLPattern, path
 
 from ordering.bulk.forms import CancelForm, JobForm, RepriceForm, RescheduleForm, RetryForm, SwapForm
-from ordering.bulk.jobs import stop_job
+from ordering.bulk.jobs import call_off, can_call_off, stop_job
 from ordering.models import Attempt, BulkJob, BulkRow
 from subscriptions.admin.shared import (
     Action,
@@ -81,6 +81,22 @@ class Stop(Action[BulkJob]):
         return "The job was stopped."
 
 
+class CallOff(Action[BulkJob]):
+    slug, label, variant, permission = "call-off", "Call off the rise", "danger", MAY_START
+    explanation = (
+        "Those who have had no order at the new price keep the old one, and are emailed to say so. "
+        "Prices that have changed already stay as they are."
+    )
+
+    @classmethod
+    def applies(cls, subject: BulkJob, visit: Visit) -> bool:
+        return can_call_off(subject)
+
+    def perform(self) -> str:
+        job = call_off(self.row, **self.by)
+        return f"Job {job.pk} is calling the rise off." if job else "The job was stopped before it raised any price."
+
+
 def _state(job: BulkJob) -> str:
     if job.stopped_by:
         return badge("Stopped", "warning")
@@ -112,7 +128,7 @@ class BulkJobAdmin(OverviewAdmin):
         Column("Started", lambda job, rules: moment(job.created_at, rules)),
         Column("By", lambda job, _: job.actor.removeprefix("staff:")),
     )
-    row_actions = (Stop,)
+    row_actions = (Stop, CallOff)
     list_before_template = "admin/bulk/start.html"
 
     def matching(self, request: HttpRequest, term: str) -> Q:

@@ -6,7 +6,6 @@ The subscription is locked, and shares its work with the rest of a batch. So a c
 from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -14,10 +13,10 @@ from django.db.models import QuerySet
 from notifications.common.errors import Refused
 from ordering.models import BulkJob
 from subscriptions.models import CancelCause, Product, Status, Subscription, SubscriptionItem
-from subscriptions.services.catalogue import price_of
 from subscriptions.services.dates import set_next_date_locked
-from subscriptions.services.items import edit_item, renewal_price
+from subscriptions.services.items import edit_item, renewal_price, reprice_item
 from subscriptions.services.lifecycle import cancel_locked
+from subscriptions.services.price_rises import call_off_rise
 from subscriptions.work import Work
 
 
@@ -38,15 +37,16 @@ def _cancel(work: Work, subscription: Subscription, *, reason: str = "", send_em
 
 
 @transaction.atomic
-def _reprice(work: Work, subscription: Subscription, *, product: int, unit_price: str | None) -> None:
-    """With no price, it goes back to the catalogue's."""
+def _reprice(
+    work: Work, subscription: Subscription, *, product: int, unit_price: str | None, starts_on: str = "", key: str = ""
+) -> None:
+    """With no price, it goes back to the catalogue's. With no start, a rise applies at once too."""
+    listed, day = (
+        None if unit_price is None else Decimal(unit_price),
+        date.fromisoformat(starts_on) if starts_on else None,
+    )
     for item in _items(subscription, product):
-        values: dict[str, Any] = {"has_own_price": unit_price is not None} if subscription.is_licence else {}
-        if unit_price is not None:
-            values["unit_price"] = Decimal(unit_price)
-        elif item.product and not subscription.is_licence:
-            values["unit_price"] = price_of(item.product, subscription.market.currency, subscription.interval)
-        edit_item(item, **values, actor=work.actor, now=work.now)
+        reprice_item(item, listed=listed, starts_on=day, key=key, actor=work.actor, now=work.now)
 
 
 @transaction.atomic
@@ -77,5 +77,6 @@ CHANGES: dict[str, Callable[..., object]] = {
     BulkJob.Kind.RESCHEDULE: _reschedule,
     BulkJob.Kind.CANCEL: _cancel,
     BulkJob.Kind.REPRICE: _reprice,
+    BulkJob.Kind.CALL_OFF: call_off_rise,
     BulkJob.Kind.SWAP: _swap,
 }

@@ -1,6 +1,7 @@
 """One form for each kind of job. Each carries the count that the person saw."""
 
 import uuid
+from datetime import date, timedelta
 from typing import Any, ClassVar
 
 from django import forms
@@ -18,6 +19,8 @@ from subscriptions.models.validators import as_validation_error
 from subscriptions.services.dates import check_day
 from subscriptions.services.lifecycle import LONGEST_REASON
 from subscriptions.work import Work
+
+NOTICE_OF_A_RISE = timedelta(days=30)
 
 
 class JobForm(ChangesForm, forms.Form):
@@ -127,8 +130,8 @@ class RepriceForm(JobForm):
     kind, verb = BulkJob.Kind.REPRICE, "Change the price on"
     explanation = (
         "This sets the price on all that hold the product and have not expired. A licence keeps it as its own, "
-        "whatever its catalogue price becomes. The catalogue and orders already made stay as they are, "
-        "and customers are not emailed."
+        "whatever its catalogue price becomes. A plan's percentage comes off it. The catalogue and orders already made "
+        "stay as they are. Customers whose price rises are emailed now."
     )
     product = search_field(SubscriptionItem, "product")
     currency = forms.ChoiceField()
@@ -137,10 +140,24 @@ class RepriceForm(JobForm):
         label="Use the catalogue's price instead", required=False, help_text="Licences then follow the catalogue again."
     )
     interval = forms.ModelChoiceField(Interval.objects.all(), label="Frequency", empty_label="All", required=False)
+    starts_on = date_field(
+        label="A rise starts on",
+        required=False,
+        help_text="Orders before this day keep the old price. A lower price applies at once.",
+    )
 
     def prepare(self) -> None:
+        self.today = self.visit.rules.calendar.day_of(self.visit.now)
+        self.fields["starts_on"].initial = self.today + NOTICE_OF_A_RISE
+        self.fields["starts_on"].widget.attrs["min"] = self.today.isoformat()
         currencies = dict.fromkeys(Market.objects.values_list("currency", flat=True))
         self.fields["currency"] = forms.ChoiceField(choices=[(code, code) for code in currencies])
+
+    def clean_starts_on(self) -> date:
+        day: date = self.cleaned_data["starts_on"] or self.today + NOTICE_OF_A_RISE
+        with as_validation_error():
+            check_day(Work(**self.visit.by), day, field="starts_on")
+        return day
 
     def clean(self) -> None:
         if not {"unit_price", "currency"} <= self.cleaned_data.keys():
@@ -157,20 +174,26 @@ class RepriceForm(JobForm):
 
     def arguments(self) -> dict[str, Any]:
         price = self.cleaned_data["unit_price"]
-        return {"product": self.cleaned_data["product"].pk, "unit_price": None if price is None else str(price)}
+        return {
+            "product": self.cleaned_data["product"].pk,
+            "unit_price": None if price is None else str(price),
+            "starts_on": self.cleaned_data["starts_on"].isoformat(),
+            "key": self.cleaned_data["once"].hex,
+        }
 
     def describe(self) -> str:
         product, interval = self.cleaned_data["product"], self.cleaned_data["interval"]
         amount, currency = self.cleaned_data["unit_price"], self.cleaned_data["currency"]
         price = "the catalogue's price" if amount is None else self.visit.rules.show_money(amount, currency)
-        return f"Charge {price} for {product}{f' ({interval})' if interval else ''}."
+        day = self.visit.rules.show_date(self.cleaned_data["starts_on"])
+        return f"Charge {price} for {product}{f' ({interval})' if interval else ''}. A rise starts on {day}."
 
 
 class SwapForm(JobForm):
     kind, verb = BulkJob.Kind.SWAP, "Swap the product on"
     explanation = (
         "Every subscription that holds the old product and has not expired gets the new one, in the same quantity. "
-        "Past orders stay as they are, and customers are not emailed."
+        "Past orders stay as they are. Only customers whose price rises are emailed."
     )
     product = search_field(SubscriptionItem, "product", label="Old product")
     successor = search_field(SubscriptionItem, "product", label="New product")

@@ -2,14 +2,14 @@
 
 from datetime import datetime
 from typing import Any
-from uuid import UUID
+from uuid import UUID, uuid5
 
 from django.db import connection, transaction
 from django.db.models import QuerySet
 
 from notifications.common.errors import Refused
 from ordering.models import BulkJob, BulkRow
-from subscriptions.models import Subscription
+from subscriptions.models import Subscription, SubscriptionItem
 
 
 def start_job(
@@ -40,6 +40,41 @@ def stop_job(job: BulkJob, *, actor: str, now: datetime) -> None:
     """What is already done stays done."""
     if not BulkJob.objects.filter(pk=job.pk, finished_at=None).update(finished_at=now, stopped_by=actor):
         raise Refused("This job has already ended.")
+
+
+def can_call_off(job: BulkJob) -> bool:
+    is_dated = job.kind == BulkJob.Kind.REPRICE and "key" in job.arguments
+    return is_dated and not BulkJob.objects.filter(once=_calling_off(job)).exists()
+
+
+@transaction.atomic
+def call_off(job: BulkJob, *, actor: str, now: datetime) -> BulkJob | None:
+    """Stops it, and starts a job that drops its rises that still wait. None if it had reached nobody."""
+    # Every row that it has not reached is locked here, so a batch under way ends first and its rises are seen.
+    waiting = job.rows.filter(outcome=BulkRow.Outcome.WAITING).order_by("pk")
+    list(waiting.select_for_update().values_list("pk", flat=True))
+    was_running = BulkJob.objects.filter(pk=job.pk, finished_at=None).update(finished_at=now, stopped_by=actor)
+    key = job.arguments["key"]
+    items = SubscriptionItem.objects.filter(product=job.arguments["product"], coming_price__key=key)
+    subscriptions = Subscription.objects.filter(pk__in=items.values("subscription"))
+    if count := subscriptions.count():
+        return start_job(
+            subscriptions,
+            kind=BulkJob.Kind.CALL_OFF,
+            arguments={"key": key},
+            description=f"Call off the rise of job {job.pk}.",
+            confirmed_count=count,
+            once=_calling_off(job),
+            actor=actor,
+            now=now,
+        )
+    if not was_running:
+        raise Refused("No rise of this job is still waiting.")
+    return None
+
+
+def _calling_off(job: BulkJob) -> UUID:
+    return uuid5(job.once, "call off")
 
 
 def _add_rows(job: BulkJob, subscriptions: QuerySet[Subscription]) -> int:

@@ -1,6 +1,7 @@
 """Building an installment's order from its subscription, as that stands now."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from decimal import Decimal
 
 from notifications.common.bulk import assign_ids
@@ -19,6 +20,7 @@ from subscriptions.renewing import attach_renewals, licensed_item, next_renewal
 from subscriptions.rules import pricing
 from subscriptions.services.catalogue import PriceList
 from subscriptions.services.licensed import note_what_is_ordered
+from subscriptions.services.price_rises import begin_rises, priced_at
 from subscriptions.work import Work
 
 Built = tuple[Order, list[OrderLine]]
@@ -44,7 +46,10 @@ def build_orders(work: Work, owed: Sequence[tuple[Subscription, Installment]]) -
         if _is_rebuilt(order):
             if subscription.is_licence:
                 note_what_is_ordered(work, subscription, installment)
-            lines = copy_from(subscription, contents, order, prices)
+            # An order that is early, or is retried late, keeps the price from before a rise.
+            as_of = min(work.now, work.calendar.start_of(installment.due_on))
+            begin_rises(work, subscription, items[subscription.pk], as_of)
+            lines = copy_from(subscription, contents, order, prices, as_of)
             work.save_all(lines)
         else:
             lines = kept_lines[order.pk]
@@ -130,7 +135,10 @@ def _renewal_prices(items: Sequence[SubscriptionItem]) -> PriceList:
     return PriceList(item.product.renewal_product_id or item.product.pk for item in items if item.product)
 
 
-def copy_from(subscription: Subscription, contents: Contents, order: Order, prices: PriceList) -> list[OrderLine]:
+def copy_from(
+    subscription: Subscription, contents: Contents, order: Order, prices: PriceList, as_of: datetime | None = None
+) -> list[OrderLine]:
+    """Its prices are those of the next run, unless `as_of` says otherwise."""
     order.subscription, order.customer, order.market = subscription, subscription.customer, subscription.market
     order.kind = Order.Kind.RENEWAL if subscription.is_licence else Order.Kind.RECURRING
     order.status = Order.Status.DRAFT if subscription.is_licence else Order.Status.PENDING
@@ -141,7 +149,8 @@ def copy_from(subscription: Subscription, contents: Contents, order: Order, pric
     order.has_own_shipping_address = order.has_own_billing_address = order.needs_new_total = False
     order.shipping_method = subscription.shipping_method
     order.fixed_shipping, order.fixed_tax = subscription.fixed_shipping, subscription.fixed_tax
-    lines = [_line(order, subscription, item, prices) for item in contents.items]
+    as_of = (as_of or subscription.next_run_at) if contents.deliveries else None
+    lines = [_line(order, subscription, priced_at(item, as_of), prices) for item in contents.items]
     add_extras(order, lines, contents)
     order.subtotal = subtotal_of(order, lines)
     return lines

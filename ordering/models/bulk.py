@@ -13,6 +13,7 @@ class BulkJob(models.Model):
         RESCHEDULE = "reschedule", "Reschedule"
         CANCEL = "cancel", "Cancel"
         REPRICE = "reprice", "Change a price"
+        CALL_OFF = "call_off", "Call off a price rise"
         SWAP = "swap", "Swap a product"
 
     once = models.UUIDField(unique=True, help_text="From the form, so that a double click makes one job.")

@@ -273,6 +273,7 @@ class SubscriptionItem(Item):
     has_own_price = models.BooleanField(
         "own price", default=False, help_text="A licence renews at this price, and not at the catalogue's."
     )
+    coming_price = models.JSONField(null=True, blank=True, editable=False, help_text="A rise that waits for its day.")
 
     class Meta:
         ordering = ("pk",)

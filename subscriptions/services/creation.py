@@ -5,11 +5,12 @@ from datetime import datetime, timedelta
 
 from notifications.common.errors import Refused
 from subscriptions.models import Status, Subscription, SubscriptionItem
+from subscriptions.models.plans import TERMS
 from subscriptions.planning import restarted_at
 from subscriptions.renewing import licensed_item, set_first_renewal
 from subscriptions.rules.renewals import Term
 from subscriptions.services import checks
-from subscriptions.services.changes import validate
+from subscriptions.services.changes import plain_value, validate
 from subscriptions.services.customers import refuse_erased
 from subscriptions.services.status import move
 from subscriptions.services.terms import set_term
@@ -49,10 +50,13 @@ def add_subscription(work: Work, subscription: Subscription, items: Sequence[Sub
     for item in items:
         item.subscription = subscription
     work.save_all(items)
+    terms = subscription.terms
     data = {
         "kind": str(subscription.kind),
         "status": str(subscription.status),
         "interval": str(subscription.interval.cadence),
+        "plan": terms and terms.plan.public_id,
+        "terms": terms and {name: plain_value(getattr(terms, name)) for name in TERMS},
     }
     work.news.event("subscription.created", subscription.about, f"Created: {', '.join(map(str, items))}.", data)
 

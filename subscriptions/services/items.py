@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -19,6 +19,7 @@ from subscriptions.services.changes import apply_changes, describe, plain_value,
 from subscriptions.services.checks import check_fits, check_items
 from subscriptions.services.editing import edit_locked, thaw
 from subscriptions.services.licensed import follow_renewal
+from subscriptions.services.price_rises import drop_rise, schedule_rise, tell_of_rise
 from subscriptions.work import Work, working
 
 
@@ -45,6 +46,8 @@ def add_item(
         check_fits(item, subscription)
         items.append(work.save(item))
         _log(work, subscription, item, f"Added {item}.", {"item": {"from": None, "to": _as_data(item)}})
+        if item.is_adjustment:
+            tell_of_rise(work, subscription, item, money.ZERO, item.unit_price)
     return item
 
 
@@ -54,21 +57,52 @@ def edit_item(
     """Takes `product`, `quantity`, `unit_price`, `name` and `options`. Another product brings its catalogue price.
 
     A licence keeps a new `unit_price` as its own. With `has_own_price=False` it follows the catalogue again.
+    The customer is mailed about a higher price, unless it is `by_customer`.
     """
     with _changing_items(item.subscription, actor, now, by_customer=by_customer) as (work, subscription, items):
         item = _among(items, item)
+        before = _next_price(subscription, item)
         is_swap = values.get("product", item.product) != item.product
         if is_swap:
             values = {"name": "", "options": {}} | values
         if subscription.is_licence and item.product:
             _edit_licensed(work, subscription, item, values, is_swap=is_swap)
-            return item
-        if values.get("has_own_price"):
-            raise Refused("Only a licence's product can follow the catalogue or not.", field="has_own_price")
-        if is_swap and values.get("unit_price") is None:
-            values["unit_price"] = _catalogue_price(subscription, values["product"])
-        _edit(work, subscription, item, values)
+        else:
+            if values.get("has_own_price"):
+                raise Refused("Only a licence's product can follow the catalogue or not.", field="has_own_price")
+            if is_swap and values.get("unit_price") is None:
+                values["unit_price"] = _catalogue_price(subscription, values["product"])
+            _edit(work, subscription, item, values)
+        if not by_customer:
+            tell_of_rise(work, subscription, item, before, _next_price(subscription, item))
     return item
+
+
+def reprice_item(
+    item: SubscriptionItem, *, listed: Decimal | None, starts_on: date | None, key: str, actor: str, now: datetime
+) -> None:
+    """To this price, or else the catalogue's, less its plan's percentage. Only a rise waits for `starts_on`."""
+    with _changing_items(item.subscription, actor, now) as (work, subscription, items):
+        item, values = _among(items, item), dict[str, Any]()
+        if subscription.is_licence:
+            values["has_own_price"] = listed is not None
+        if listed is not None:
+            values["unit_price"] = subscription.on_its_plan(listed)
+        elif not subscription.is_licence:
+            values["unit_price"] = _catalogue_price(subscription, item.product)
+        changed = copy(item)
+        apply_changes(changed, values)
+        old, new = _next_price(subscription, item), _next_price(subscription, changed)
+        if starts_on and starts_on > work.today and new > old:
+            is_own = changed.has_own_price
+            schedule_rise(work, subscription, item, old=old, new=new, is_own=is_own, starts_on=starts_on, key=key)
+            return
+        drop_rise(work, subscription, item)
+    edit_item(item, **values, actor=actor, now=now)
+
+
+def _next_price(subscription: Subscription, item: SubscriptionItem) -> Decimal:
+    return renewal_price(subscription, item) if subscription.is_licence and item.product else Decimal(item.unit_price)
 
 
 def remove_item(item: SubscriptionItem, *, by_customer: bool = False, actor: str, now: datetime) -> None:
@@ -77,6 +111,8 @@ def remove_item(item: SubscriptionItem, *, by_customer: bool = False, actor: str
         items.remove(item)
         _log(work, subscription, item, f"Removed {item}.", {"item": {"from": _as_data(item), "to": None}})
         item.delete()
+        if not by_customer:
+            tell_of_rise(work, subscription, item, item.unit_price, money.ZERO)
 
 
 def change_frequency(subscription: Subscription, *, interval: Interval, actor: str, now: datetime) -> Subscription:
@@ -147,6 +183,8 @@ def _changing_items(
 def _edit(work: Work, subscription: Subscription, item: SubscriptionItem, values: dict[str, Any]) -> None:
     label = item.label
     if changes := apply_changes(item, values):
+        if changes.keys() & {"product", "unit_price", "has_own_price"}:
+            drop_rise(work, subscription, item)
         if "product" in changes:
             check_fits(item, subscription)
         _log(work, subscription, work.save(item), f"{label}: {describe(item, changes)}", changes)

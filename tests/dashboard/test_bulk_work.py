@@ -97,12 +97,12 @@ def test_a_new_price_reaches_only_that_product_in_that_currency(merchant):
     tea = make_product()
     rows = [make_subscription(product=tea), make_subscription(product=tea, currency="EUR"), make_subscription()]
     rows.append(make_licence(product=tea, price="30.00"))
-    url, form = reverse("admin:bulk_reprice"), {"product": tea.pk, "currency": "USD", "unit_price": "32.50"}
+    url, form = reverse("admin:bulk_reprice"), {"product": tea.pk, "currency": "USD", "unit_price": "22.50"}
     too_fine = merchant.post(url, {**form, "unit_price": "1.005", "once": uuid.uuid4()})
     assert (b"more decimals" in too_fine.content, too_fine.context["count"]) == (True, None)
     confirm(merchant, url, merchant.post(url, {**form, "once": uuid.uuid4()}), **form)
     run()
-    assert [row.items.get().unit_price for row in rows] == [Decimal("32.50"), 30, 30, Decimal("32.50")]
+    assert [row.items.get().unit_price for row in rows] == [Decimal("22.50"), 30, 30, Decimal("22.50")]
     assert [row.items.get().has_own_price for row in rows] == [False, False, False, True]
 
 
