@@ -1,7 +1,11 @@
-from django.contrib import admin
+from typing import Any
+
+from django.contrib import admin, messages
+from django.http import HttpRequest
 
 from ordering.models import ShippingMethod, StockLocation, TaxRate
-from subscriptions.admin.shared import Column, SettingAdmin, badge, yes_or_no
+from subscriptions.admin.shared import Column, Overview, SettingAdmin, Visit, badge, yes_or_no
+from subscriptions.models import Market
 
 _NAME = Column("Name", lambda row, _: row.name)
 _MARKET = Column("Market", lambda row, _: row.market or "All")
@@ -16,7 +20,7 @@ class StockLocationAdmin(SettingAdmin):
 
 @admin.register(ShippingMethod)
 class ShippingMethodAdmin(SettingAdmin):
-    fields = ("name", "code", "market", "price", "countries", "priority", "is_active")
+    fields = ("name", "code", "market", "price", "countries", "priority", "is_last_resort", "is_active")
     prepopulated_fields = {"code": ("name",)}
     list_select_related = ("market",)
     columns = (
@@ -24,9 +28,28 @@ class ShippingMethodAdmin(SettingAdmin):
         _MARKET,
         Column("Countries", lambda row, _: ", ".join(row.countries) or "All"),
         Column("Price", lambda row, rules: rules.show_money(row.price, row.market.currency) if row.price else "Free"),
-        _PRIORITY,
+        Column("Priority", lambda row, _: "Last resort" if row.gives_way else row.priority),
         _STATUS,
     )
+
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        markets = list(Market.objects.values_list("pk", flat=True)[:2])
+        return {"market": markets[0] if len(markets) == 1 else None, **super().get_changeform_initial_data(request)}
+
+    def save_model(self, request: HttpRequest, obj: ShippingMethod, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        others = ShippingMethod.objects.filter(is_active=True, countries=[]).exclude(pk=obj.pk)
+        serves_everywhere = any(not method.gives_way for method in others.filter(market=obj.market))
+        free = next((method for method in others if method.gives_way), None)
+        if free and obj.is_active and obj.countries and not serves_everywhere:
+            advice = "Give it a price, or switch it off to sell only where your own methods serve."
+            messages.warning(request, f"Where no method of yours serves, orders still ship free by “{free}”. {advice}")
+
+    def overview(self, row: ShippingMethod, visit: Visit) -> Overview:
+        notes = ["A subscription that has chosen this method keeps it. If you switch it off, their orders fail."]
+        if row.gives_way and row.keeps_subscriptions_up_to:
+            notes.append("Subscriptions from before the upgrade still take it first, and so keep their price.")
+        return Overview(notes=notes)
 
 
 @admin.register(TaxRate)

@@ -65,6 +65,14 @@ class ShippingMethod(models.Model):
     )
     price = money.amount_field(default=money.ZERO)
     priority = models.PositiveIntegerField(default=0, help_text="With none chosen, an order takes the lowest.")
+    is_last_resort = models.BooleanField(
+        "last resort",
+        default=False,
+        db_default=False,
+        help_text="While it is free, it is taken and offered only where no other method serves.",
+    )
+    # Those that were running when the store was upgraded, and would otherwise start to pay for shipping.
+    keeps_subscriptions_up_to = models.BigIntegerField(default=0, db_default=0, editable=False)
     is_active = models.BooleanField("active", default=True)
 
     class Meta:
@@ -84,6 +92,13 @@ class ShippingMethod(models.Model):
         if self.market and self.price is not None:
             with as_validation_error("price"):
                 money.check_amount(self.price, self.market.currency)
+
+    @property
+    def gives_way(self) -> bool:
+        return self.is_last_resort and not self.price
+
+    def gives_way_for(self, subscription_id: int | None) -> bool:
+        return self.gives_way and not (subscription_id and subscription_id <= self.keeps_subscriptions_up_to)
 
 
 class TaxRate(models.Model):

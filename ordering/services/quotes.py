@@ -60,7 +60,8 @@ def quote(
 
 def shipping_options(order: Order, lines: Sequence[OrderLine]) -> list[ShippingOption]:
     store, trial, options = BuiltInStore(lines), copy(order), {}
-    for code in ("", *ShippingMethod.objects.filter(is_active=True).values_list("code", flat=True)):
+    # A last resort is found by "", where nothing else serves.
+    for code in ("", *(each.code for each in ShippingMethod.objects.filter(is_active=True) if not each.gives_way)):
         trial.shipping_method = code
         priced = store.price(trial, lines)
         if priced.shipping_method:

@@ -164,7 +164,7 @@ class BuiltInStore:
             and order.shipping_method in ("", method.code)
             and (not method.countries or country in method.countries)
         )
-        return next(fitting, None)
+        return min(fitting, key=lambda method: method.gives_way_for(order.subscription_id), default=None)
 
     def _rate_for(self, order: Order) -> pricing.Rate | None:
         if order.market.has_outside_store or not self._rates:
