@@ -8,6 +8,7 @@ from notifications.common.errors import Refused
 from ordering.engine.jobs import lines_of
 from ordering.models import Order, OrderLine
 from ordering.services.checkout import check_method, check_shipping_method
+from ordering.services.edited_extras import keeping_extras
 from ordering.services.lines import NewLine, build_lines, checked_address, work_out_totals
 from ordering.services.locking import lock_order
 from ordering.services.sources import was_triggered
@@ -37,6 +38,7 @@ def edit_order(
         summary = describe(order, changes)
         rows = lines_of([order])[order.pk]
         if lines is not None and _as_data(order, new := build_lines(order, lines)) != _as_data(order, rows):
+            new = keeping_extras(order, rows, new)
             changes["lines"] = {"from": _as_data(order, rows), "to": _as_data(order, new)}
             summary += f" Lines: {', '.join(map(str, rows))} → {', '.join(map(str, new))}."
             order.lines.all().delete()
