@@ -16,6 +16,8 @@ GROUPS: dict[str, dict[str, tuple[str, str]]] = {
         "ordering.Order": ("Orders", "receipt_long"),
         "subscriptions.Customer": ("Customers", "group"),
         "subscriptions.Product": ("Products", "inventory_2"),
+        "subscriptions.Plan": ("Plans", "loyalty"),
+        "subscriptions.DiscountCode": ("Discount codes", "sell"),
         "ordering.BulkJob": ("Bulk work", "checklist"),
         "subscriptions.Import": ("Import", "upload"),
         "ordering.Export": ("Export", "download"),
@@ -71,6 +73,7 @@ def navigation(request: HttpRequest) -> list[dict[str, Any]]:
     }
     top = [_item("Home", "home", reverse("admin:index"))]
     if request.user.has_perm(MAY_SEE):
+        top.append(_item("Going live", "rocket_launch", reverse("admin:going_live")))
         top.append(_item("Forecast", "insights", reverse("admin:forecast")))
     groups: list[dict[str, Any]] = [{"items": top}]
     for heading, lists in GROUPS.items():

@@ -3,12 +3,14 @@
 from ordering.admin import (  # noqa: F401
     api_keys,
     builtin_store,
+    codes,
     connections,
     copies,
     customer,
     exports,
     findings,
     order,
+    plans,
     products,
     subscription,
 )

@@ -5,13 +5,14 @@ from decimal import Decimal
 
 from django.db.models import QuerySet
 
-from ordering.models import Order
+from ordering.models import Order, OrderLine
 from ordering.services.sandbox_orders import is_sandbox_order
 from payments.default_gateway import offers_test_cards, setup_problem
 from payments.models import PaymentMethod
-from payments.money import FINEST_CURRENCY
+from payments.money import FINEST_CURRENCY, ZERO
 from subscriptions.admin.shared import Column, badge, day, lines, link, two_lines
 from subscriptions.models import Customer, Status, Subscription
+from subscriptions.models.extras import Reduction
 from subscriptions.models.subscriptions import Item
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules import pricing
@@ -32,7 +33,12 @@ def status_badge(status: str) -> str:
 
 
 def subscription_badges(subscription: Subscription) -> list[str]:
-    marks = (("Set aside", "danger", subscription.set_aside_at), ("In flight", "info", subscription.in_flight))
+    marks = (
+        ("Set aside", "danger", subscription.set_aside_at),
+        ("In flight", "info", subscription.in_flight),
+        ("Trial", "info", subscription.is_on_trial and not subscription.has_ended),
+        ("Leaving", "warning", subscription.cancel_asked_at),
+    )
     return [status_badge(subscription.status), *(badge(text, colour) for text, colour, applies in marks if applies)]
 
 
@@ -91,18 +97,35 @@ def total_of(items: Iterable[Item], currency: str = FINEST_CURRENCY) -> Decimal:
 
 
 def listed_subscriptions(subscriptions: QuerySet[Subscription]) -> QuerySet[Subscription]:
-    return subscriptions.prefetch_related("customer", "market", "interval", "items__product")
+    return subscriptions.prefetch_related("customer", "market", "interval", "items__product", "terms__plan")
 
 
 def listed_orders(orders: QuerySet[Order]) -> QuerySet[Order]:
     return orders.prefetch_related("customer", "charge", "payment_method")
 
 
+def reduction(given: Reduction, currency: str, rules: Rulebook) -> str:
+    return f"{given.percent.normalize():f}%" if given.percent else rules.show_money(given.amount or ZERO, currency)
+
+
+def line_remark(line: OrderLine) -> str:
+    """Why its price is not simply that of one delivery."""
+    if line.extra:
+        return "Discount" if line.is_discount else "One-off"
+    if line.deliveries == 0:
+        return "Trial, so nothing is charged or shipped" if line.is_on_trial else "Paid in advance"
+    return f"Pays for {line.deliveries} deliveries, and is the first" if line.deliveries > 1 else ""
+
+
 def _item(item: Item) -> str:
+    line = item if isinstance(item, OrderLine) else None
+    remark = line_remark(line) if line else ""
     details = [
-        item.product.sku if item.product else "Adjustment",
+        item.product.sku if item.product else "" if remark else "Adjustment",
         *(f"{name}: {value}" for name, value in item.options.items()),
         getattr(item, "interval", None),
+        line and line.terms and line.terms.plan,
+        remark,
     ]
     return two_lines(link(item.product, item.label) or item.label, lines(details, " · "))
 
@@ -122,7 +145,7 @@ CUSTOMER = Column("Customer", lambda row, _: person(row.customer))
 SUBSCRIPTION = Column("Subscription", lambda row, _: two_lines(link(row, contents(row)), row))
 SUBSCRIPTION_FACTS = (
     Column("Status", lambda row, _: lines(subscription_badges(row), " ")),
-    Column("Interval", lambda row, _: two_lines(row.interval, "Licence" * row.is_licence)),
+    Column("Interval", lambda row, _: two_lines(row.interval, row.terms or "Licence" * row.is_licence)),
     Column("Next", _next),
     Column(
         "Amount",

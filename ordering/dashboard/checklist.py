@@ -1,14 +1,19 @@
-"""The steps from an empty store to its first subscription."""
+"""The steps from an empty store to a test sign-up, and on to real payments."""
 
 from typing import NamedTuple
 
 from django.conf import settings
 from django.urls import reverse
 
+from ordering.models import Order, ShippingMethod, TaxRate
 from payments.default_gateway import real_gateways
 from payments.gateways import SANDBOX
+from payments.models import Charge
 from subscriptions.admin.shared import list_url, page_url
-from subscriptions.models import Market, Product, StoreConfiguration
+from subscriptions.models import Market, Plan, Product, StoreConfiguration
+from subscriptions.services.catalogue import products_on_sale
+
+_FIRST_CURRENCY = "USD"
 
 
 class Step(NamedTuple):
@@ -19,10 +24,76 @@ class Step(NamedTuple):
 
 
 def steps(store: StoreConfiguration) -> list[Step]:
-    is_named = store.name != StoreConfiguration().name
-    has_gateway = len(real_gateways()) == 1 or Market.objects.exclude(gateway=SANDBOX).exists()
+    markets = list(Market.objects.all())
+    return [*_to_a_test_sign_up(store, markets), *_to_real_payments(store, markets)]
+
+
+def steps_left(store: StoreConfiguration) -> list[Step]:
+    """None once the store has taken real money: what it has passed over by then, it does not need."""
+    real_payments = Charge.objects.filter(status=Charge.Status.CAPTURED).exclude(gateway=SANDBOX)
+    if settings.DEMO or (_has_gateway(list(Market.objects.all())) and real_payments.exists()):
+        return []
+    return [step for step in steps(store) if not step.is_done]
+
+
+def _to_a_test_sign_up(store: StoreConfiguration, markets: list[Market]) -> list[Step]:
+    currencies = sorted({market.currency for market in markets})
+    products = products_on_sale()
+    has_product, needs_plan = products.exists(), products.filter(licence_term=None).exists()
+    is_outside = bool(markets) and all(market.has_outside_store for market in markets)
+    ships_nothing = has_product and not products.filter(requires_shipping=True).exists()
+    has_shipping = any(not method.gives_way for method in ShippingMethod.objects.filter(is_active=True))
     return [
-        Step("Name your store", "Give it your time zone, logo and colour too.", is_named, page_url(store)),
+        Step(
+            "Name your store",
+            "Give it your time zone, logo and colour too.",
+            store.name != StoreConfiguration().name,
+            page_url(store),
+        ),
+        Step(
+            "Choose your currency",
+            f"You sell in {', '.join(currencies) or 'none yet'}. It is fixed once there is a subscription.",
+            has_product or any(currency != _FIRST_CURRENCY for currency in currencies),
+            page_url(markets[0]) if len(markets) == 1 else list_url(Market),
+        ),
+        Step("Add a product", "Give it a price in your currency, and a picture.", has_product, list_url(Product)),
+        Step(
+            "Add a plan",
+            "How often it comes, with any saving, trial or prepaid round. Licences need none.",
+            Plan.objects.filter(is_active=True).exists() or (has_product and not needs_plan),
+            list_url(Plan),
+        ),
+        Step(
+            "Set your shipping price",
+            "Wherever no method of your own serves, shipping is free until you switch “Standard shipping” off.",
+            has_shipping or is_outside or ships_nothing,
+            list_url(ShippingMethod),
+        ),
+        Step(
+            "Add your tax rates",
+            "Until then no tax is charged. If you charge none, add a rate of 0%.",
+            is_outside or TaxRate.objects.exists(),
+            list_url(TaxRate),
+        ),
+        Step(
+            "Switch on the sign-up pages",
+            "Or bring subscriptions in by import, by hand or from your own checkout.",
+            store.sign_up_enabled,
+            page_url(store),
+        ),
+        Step(
+            "Sign up as a test",
+            "A real gateway is set up, so this takes real money. Refund it afterwards."
+            if real_gateways()
+            else "Buy as a customer would, with a test card. No money moves.",
+            Order.objects.filter(kind=Order.Kind.CHECKOUT, placed_at__isnull=False).exists(),
+            "/subscribe/" if store.sign_up_enabled else page_url(store),
+        ),
+    ]
+
+
+def _to_real_payments(store: StoreConfiguration, markets: list[Market]) -> list[Step]:
+    return [
         Step("Add staff contacts", "They are alerted to every failure.", bool(store.staff_emails), page_url(store)),
         Step(
             "Set up email",
@@ -31,15 +102,13 @@ def steps(store: StoreConfiguration) -> list[Step]:
         ),
         Step(
             "Connect a payment gateway",
-            "Until then cards go to the sandbox, which moves no money. With several, choose one for each market.",
-            has_gateway,
+            "Until then cards go to the sandbox, which moves no money. With several, choose one for each market. "
+            "Then cancel your test subscriptions.",
+            _has_gateway(markets),
             reverse("admin:ordering_connection_changelist"),
         ),
-        Step("Add a product", "An import also adds those that it names.", Product.objects.exists(), list_url(Product)),
-        Step(
-            "Bring in your first subscription",
-            "Import a file, add one by hand, or send a checkout order to the API.",
-            False,
-            reverse("admin:subscriptions_subscription_changelist"),
-        ),
     ]
+
+
+def _has_gateway(markets: list[Market]) -> bool:
+    return len(real_gateways()) == 1 or any(market.gateway != SANDBOX for market in markets)

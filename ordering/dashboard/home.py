@@ -9,7 +9,7 @@ from django.http import HttpRequest
 
 from ordering.dashboard import snapshots
 from ordering.dashboard.banners import stoppages
-from ordering.dashboard.checklist import steps
+from ordering.dashboard.checklist import steps, steps_left
 from ordering.dashboard.figures import DAYS
 from ordering.dashboard.work_list import chores
 from ordering.heartbeats import stopped_jobs
@@ -35,6 +35,7 @@ def home_context(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any
     rows = [(chore, counts.get(chore.key)) for chore in chores(rules, now)]
     return context | {
         "store": rules.store,
+        "steps_left": steps_left(rules.store),
         "now": now,
         "days": DAYS,
         "is_stopped": bool(stoppages(rules.store, now)),

@@ -1,4 +1,4 @@
-"""The forecast's page."""
+"""The forecast's page, and the checklist's."""
 
 from datetime import date
 from decimal import Decimal
@@ -11,12 +11,21 @@ from django.http import HttpRequest, HttpResponse
 from django.template.response import TemplateResponse
 
 from ordering.dashboard import snapshots
+from ordering.dashboard.checklist import steps
 from ordering.dashboard.forecast import HORIZONS
 from ordering.dashboard.home import MAY_SEE, day_labels
 from subscriptions.admin.shared import Visit, day
 from subscriptions.rulebook import Rulebook
 
 PRODUCTS_ON_A_PAGE = 100
+
+
+def going_live_page(request: HttpRequest) -> HttpResponse:
+    visit = Visit(request)
+    if not visit.may(MAY_SEE):
+        raise PermissionDenied
+    context = {"title": "Going live", "steps": steps(visit.rules.store)}
+    return TemplateResponse(request, "admin/dashboard/going_live.html", admin.site.each_context(request) | context)
 
 
 def forecast_page(request: HttpRequest) -> HttpResponse:

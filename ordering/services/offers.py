@@ -14,6 +14,9 @@ from subscriptions.services.extras import add_discount
 from subscriptions.services.plans import has_had_trial
 from subscriptions.work import Work
 
+# A checkout that was abandoned gives its code's use back.
+IS_A_USE = Q(closed_at=None) | Q(placed_at__isnull=False)
+
 
 def check_trials(order: Order, lines: Sequence[OrderLine], *, place: str = "lines") -> None:
     for number, line in enumerate(lines):
@@ -23,8 +26,7 @@ def check_trials(order: Order, lines: Sequence[OrderLine], *, place: str = "line
 
 
 def uses_of(code: DiscountCode) -> QuerySet[Order]:
-    """A checkout that was abandoned gives its use back."""
-    return code.checkouts.filter(Q(closed_at=None) | Q(placed_at__isnull=False))
+    return code.checkouts.filter(IS_A_USE)
 
 
 def usable_code(

@@ -1,11 +1,12 @@
 """Ending a prepaid round early."""
 
 from datetime import datetime
+from decimal import Decimal
 
 from notifications.common.errors import Refused
 from ordering.models import Order
 from ordering.services.attempts import refuse_on_hold
-from payments.models import Refund
+from payments.models import Charge, Refund
 from payments.services.refunds import lock_charge, promise_refund, refundable, send_refund
 from subscriptions.models import CancelCause, Subscription
 from subscriptions.services import rounds
@@ -14,10 +15,30 @@ from subscriptions.services.status import refuse_in_flight
 from subscriptions.work import working
 
 
+def refund_for_the_rest(subscription: Subscription) -> Decimal | None:
+    """What cancelling now would give back. None if no delivery is left that was paid for here."""
+    paid = Order.objects.filter(public_id=rounds.paying_order_id(subscription)).select_related("charge")
+    order = paid.first() if subscription.prepaid_left else None
+    return _the_rest(subscription, order.charge) if order and order.charge else None
+
+
+def _the_rest(subscription: Subscription, charge: Charge) -> Decimal:
+    return min(rounds.worth_of_the_rest(subscription), refundable(charge))
+
+
 def cancel_and_refund_the_rest(
-    subscription: Subscription, *, reason: str = "", send_email: bool = True, actor: str, now: datetime
+    subscription: Subscription,
+    *,
+    reason: str = "",
+    send_email: bool = True,
+    expected: Decimal | None = None,
+    actor: str,
+    now: datetime,
 ) -> Refund | None:
-    """Also for one that has ended. None if nothing is left to refund. Not for use inside a transaction."""
+    """Also for one that has ended. None if nothing is left to refund. Not for use inside a transaction.
+
+    `expected` is the amount that the person was shown. Any other is refused.
+    """
     paying = rounds.paying_order_id(Subscription.objects.get(pk=subscription.pk))
     order = Order.objects.filter(public_id=paying).first()
     with working(now=now, actor=actor) as work:
@@ -29,7 +50,9 @@ def cancel_and_refund_the_rest(
             raise Refused("No paid delivery is left to refund.")
         if charge is None:
             raise Refused("Its round was not paid for here, so cancel it and give the money back where it was taken.")
-        amount, left = min(rounds.worth_of_the_rest(subscription), refundable(charge)), subscription.prepaid_left
+        amount, left = _the_rest(subscription, charge), subscription.prepaid_left
+        if expected not in (None, amount):
+            raise Refused("The amount has changed since you opened this page, so nothing was done. Open it again.")
         work.save(subscription).prepaid_left = 0
         if not subscription.has_ended:
             cancel_locked(work, subscription, CancelCause.CHOSEN, reason, send_email=send_email)

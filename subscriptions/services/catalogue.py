@@ -3,12 +3,15 @@
 from collections.abc import Iterable
 from decimal import Decimal
 
+from django.db.models import Exists, OuterRef, QuerySet
+
 from notifications.common.errors import Refused
 from payments import money
 from payments.default_gateway import default_gateway
 from subscriptions.models import (
     Interval,
     Market,
+    Plan,
     Product,
     ProductPrice,
     RetryPolicy,
@@ -76,3 +79,14 @@ def free_name(model: type[Interval | Market | RetryPolicy], name: str) -> str:
     name = name[:90]
     taken = set(model.objects.filter(name__startswith=name).values_list("name", flat=True))
     return next(free for free in (name, *(f"{name} ({n})" for n in range(2, len(taken) + 3))) if free not in taken)
+
+
+def products_on_sale(plan: Plan | None = None) -> QuerySet[Product]:
+    """Those that a customer could sign up for: offered, and with a price in the currency of a market."""
+    currencies = Market.objects.exclude(subscription_model=None).values("currency")
+    priced = ProductPrice.objects.filter(product=OuterRef("pk"), currency__in=currencies)
+    products = Product.objects.filter(Exists(priced), is_active=True, is_offered=True)
+    if plan is None:
+        return products
+    chosen = [product.pk for product in plan.products.all()]
+    return products.filter(licence_term=None, **{"pk__in": chosen} if chosen else {})

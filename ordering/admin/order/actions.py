@@ -107,7 +107,7 @@ class CancelOrder(OrderAction):
         order = orders.cancel_order(self.row, **{"refund": False, **self.values()}, **self.by)
         made = Refund.objects.filter(charge=order.charge, created_at=self.visit.now) if order.charge else ()
         self.succeed("The order is cancelled.")
-        return " ".join(_report_refund(self, refund) for refund in made if self.cleaned_data.get("refund"))
+        return " ".join(report_refund(self, refund) for refund in made if self.cleaned_data.get("refund"))
 
 
 class RefundOrder(OrderAction):
@@ -131,11 +131,13 @@ class RefundOrder(OrderAction):
         how = "This records the refund: send the transfer yourself." if by_hand else "The money goes back as it came."
         if self.concerns_a_licence:
             return f"{how} A full refund cancels the licence, and takes back the term that this order paid for."
+        if self.row.lines.filter(deliveries__gt=1).exists():
+            return f"{how} A full refund of its present prepaid round cancels a subscription, with its paid deliveries."
         return f"{how} No subscription is cancelled."
 
     def perform(self) -> str:
         refund = reversals.refund_order(self.row, key=self.cleaned_data["once"], **self.values(), **self.by)
-        return _report_refund(self, refund)
+        return report_refund(self, refund)
 
 
 class RecordChargeback(OrderAction):
@@ -253,8 +255,8 @@ def _charge_ids(order: Order) -> list[int]:
     return list(filter(None, {order.charge_id, *order.attempts.values_list("charge", flat=True)}))
 
 
-def _report_refund(action: OrderAction, refund: Refund) -> str:
-    amount = action.money(refund.amount)
+def report_refund(action: Action[Any], refund: Refund) -> str:
+    amount = action.rules.show_money(refund.amount, refund.charge.currency)
     if refund.status == Refund.Status.FAILED:
         return action.tell(f"The refund of {amount} failed. {refund.message}".strip(), messages.ERROR)
     if refund.status == Refund.Status.PENDING:

@@ -131,7 +131,7 @@ def _standing(order: Order, last: Attempt | None, rules: Rulebook) -> str:
 
 
 def _lines(order: Order, visit: Visit) -> Panel:
-    rows = list(order.lines.select_related("product", "interval"))
+    rows = list(order.lines.select_related("product", "interval", "terms__plan"))
     adding = visit.buttons(order, [edits.AddProduct, edits.AddAdjustment])
 
     def choices(line: OrderLine, _: Rulebook) -> str:
@@ -257,6 +257,7 @@ def _details(order: Order, visit: Visit) -> Panel:
         "Customer": cells.person(order.customer),
         "Subscription": link(order.subscription),
         "Copy of": copy and link(copy.source_order),
+        "Code": link(order.code),
         "Kind": order.get_kind_display(),
         "Market": link(order.market),
         "Made": moment(order.created_at, visit.rules),

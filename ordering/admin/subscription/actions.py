@@ -56,8 +56,15 @@ class Cancel(SubscriptionAction):
         self.offer_no_email(store_sends_it=self.rules.store.send_cancellation_email and self.row.status != Status.DRAFT)
 
     def explain(self) -> str:
-        note = lifecycle.cancellation_note(self.row, self.rules, now=self.visit.now)
-        return f"It takes effect at once, and stops retries and reminders. Nothing is refunded. {note}"
+        return f"It takes effect at once, and stops retries and reminders. Nothing is refunded. {self._note()}"
+
+    def _note(self) -> str:
+        row = self.row
+        if not lifecycle.cancel_would_wait(row):
+            return lifecycle.cancellation_note(row, self.rules, now=self.visit.now)
+        if row.prepaid_left:
+            return f"Its paid deliveries ({row.prepaid_left} left) do not come unless it is resumed."
+        return "The rest of its minimum of orders is waived."
 
     def perform(self) -> str:
         reason = self.cleaned_data["reason"]
@@ -71,6 +78,8 @@ class Resume(SubscriptionAction):
 
     @classmethod
     def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        if subject.cancel_asked_at and subject.status != Status.PAUSED:
+            return False  # That is offered as withdrawing the cancel.
         return holds(lifecycle.check_can_resume, subject, visit.rules, by_staff=True, now=visit.now)
 
     def prepare(self) -> None:
@@ -81,6 +90,7 @@ class Resume(SubscriptionAction):
         if self.row.is_licence:
             return f"The licence renews automatically again.{in_flight}"
         schedule = "It keeps its next date if that is still ahead, or else takes the next one on its schedule."
+        schedule += " The cancel that waits is withdrawn." * bool(self.row.cancel_asked_at)
         return schedule + (in_flight or self.if_failing(_DROPS_THE_ORDER))
 
     def perform(self) -> str:
@@ -150,6 +160,8 @@ class OrderNow(NextRunAction):
 
     def explain(self) -> str:
         how = f"charged now to {self.row.payment_method}" if self.row.place_target_order else "made now, as a draft"
+        if self.row.prepaid_left:
+            how = "placed now, as one of its paid deliveries"
         return f"The order due on {self.run} is {how}. Later dates stay where they are."
 
     def perform(self) -> str:

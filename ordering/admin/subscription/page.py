@@ -12,7 +12,7 @@ from ordering.admin.exports import export_as_csv
 from ordering.admin.next_step import next_step
 from ordering.admin.panels import orders_panel
 from ordering.admin.search import customers_matching
-from ordering.admin.subscription import actions, edits
+from ordering.admin.subscription import actions, edits, extras, plan
 from ordering.admin.subscription.adding import ChooseCustomer
 from ordering.admin.subscription.deleting import Delete
 from ordering.admin.timeline import timeline
@@ -38,7 +38,7 @@ from subscriptions.admin.shared import (
     table,
     two_lines,
 )
-from subscriptions.models import Installment, Kind, RetryPolicy, Status, Subscription, SubscriptionItem
+from subscriptions.models import Installment, Kind, Plan, RetryPolicy, SoldTerms, Status, Subscription, SubscriptionItem
 from subscriptions.planning import upcoming_runs
 from subscriptions.services.lifecycle import check_can_resume
 
@@ -50,11 +50,29 @@ _NEEDS_ATTENTION = {
         "Payment in flight",
         Q(pk__in=Attempt.objects.filter(check_at__isnull=False).values("order__subscription")),
     ),
+    "leaving": ("A cancel waits", Q(cancel_asked_at__isnull=False)),
+    "owed": ("Ended with paid deliveries left", Q(status__in=(Status.CANCELLED, Status.EXPIRED), prepaid_left__gt=0)),
     "last_failed": ("Last attempt failed", Q(succeeded_on_last_run=False)),
 }
 _LAST_ERRORS = {
     cause.value: (str(cause.label), Q(succeeded_on_last_run=False, last_error_class=cause)) for cause in Cause
 }
+
+
+class PlanFilter(admin.SimpleListFilter):
+    title = parameter_name = "plan"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        plans = [(str(pk), name) for pk, name in Plan.objects.values_list("pk", "name")]
+        return [*plans, ("none", "No plan")] if plans else []
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Subscription]) -> QuerySet[Subscription]:
+        chosen = self.value()
+        if chosen not in dict(self.lookup_choices):
+            return queryset.none() if chosen else queryset
+        if chosen == "none":
+            return queryset.filter(terms=None)
+        return queryset.filter(terms__in=list(SoldTerms.objects.filter(plan=int(chosen or 0))))
 
 
 @admin.register(Subscription)
@@ -66,12 +84,13 @@ class SubscriptionAdmin(OverviewAdmin):
         named_filter("attention needed", "attention", _NEEDS_ATTENTION),
         named_filter("last error", "error", _LAST_ERRORS),
         "kind",
+        PlanFilter,
     )
     list_display_links = None
     search_fields = ("public_id",)
     search_help_text = "Name, email, ID or reference"
     add_action = ChooseCustomer
-    row_actions = (*actions.ALL, *edits.ALL, Delete)
+    row_actions = (*actions.ALL, *edits.ALL, *plan.ALL, *extras.ALL, Delete)
     actions = (*SUBSCRIPTION_ACTIONS, export_as_csv)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Subscription]:
@@ -88,13 +107,16 @@ class SubscriptionAdmin(OverviewAdmin):
 
     def overview(self, row: Subscription, visit: Visit) -> Overview:
         kinds = [badge("Licence")] * row.is_licence + [badge("Frozen copy")] * row.is_manual
+        contents = (_payment, plan.plan_panel, _items, extras.discounts_panel, extras.one_offs_panel)
         return Overview(
             badges=[*cells.subscription_badges(row), *kinds],
             sentence=next_step(row, visit.rules, now=visit.now),
-            notes=_notes(row, visit),
-            buttons=visit.buttons(row, [*actions.ALL, *[Delete] * Delete.is_offered(row, visit)]),
+            notes=[*plan.plan_notes(row, visit), *_notes(row, visit)],
+            buttons=visit.buttons(
+                row, [*actions.ALL, *plan.buttons_for(row), *[Delete] * Delete.is_offered(row, visit)]
+            ),
             main=[timeline(visit, subscription=row.public_id), orders_panel(visit, subscription=row.pk)],
-            side=[panel(row, visit) for panel in (_payment, _items, _schedule, _licence, _delivery, _options)],
+            side=[panel(row, visit) for panel in (*contents, _schedule, _licence, _delivery, _options)],
         )
 
 

@@ -19,6 +19,7 @@ from subscriptions.admin.shared.actions import Visit
 from subscriptions.admin.shared.display import page_url
 from subscriptions.admin.shared.forms import AmountInput, ChangesForm, SearchSelect
 from subscriptions.admin.shared.pages import PageAdmin
+from subscriptions.models import Interval, Plan, Product
 from subscriptions.services.changes import Changes, describe, plain_value
 
 _WIDGETS: Any = {
@@ -126,11 +127,15 @@ class SettingAdmin(_Searching, PageAdmin):
     def record(self, request: HttpRequest, row: models.Model, what: str) -> None:
         log("store.updated", f"{capfirst(self.opts.verbose_name)} “{row}”: {what}", {}, **Visit(request).by)
 
-    def delete_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
+    def why_it_must_stay(self, row: Any) -> str:
         """Only name the kinds of row that use it. Django would load each one, and there may be a million."""
+        users = _users_of(row)
+        return f"it is used by {get_text_list(users, 'and')}" if users else ""
+
+    def delete_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
         row = self.get_object(request, object_id)
-        if row and self.has_delete_permission(request, row) and (users := _users_of(row)):
-            messages.error(request, f"“{row}” cannot be deleted, because it is used by {get_text_list(users, 'and')}.")
+        if row and self.has_delete_permission(request, row) and (why := self.why_it_must_stay(row)):
+            messages.error(request, f"“{row}” cannot be deleted, because {why}.")
             return redirect(page_url(row))
         return super().delete_view(request, object_id, extra_context)
 
@@ -174,4 +179,6 @@ def _users_of(row: models.Model) -> list[Any]:
         if getattr(key, "on_delete", None) is models.PROTECT
         and key.related_model._default_manager.filter(**{key.field.name: row}).exists()
     )
-    return sorted({str(model._meta.verbose_name_plural) for model in using})
+    # A plan that lost its last product would sell them all, and one that lost its last interval nothing.
+    plans = [Plan] if isinstance(row, Product | Interval) and row.plans.exists() else []
+    return sorted({str(model._meta.verbose_name_plural) for model in (*using, *plans)})

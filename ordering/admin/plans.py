@@ -1,0 +1,140 @@
+"""Plans, each with a worked example of its first orders."""
+
+from typing import Any
+from urllib.parse import quote as escaped
+
+from django.conf import settings
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils.html import format_html
+from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
+
+from notifications.common.errors import Refused
+from ordering.admin.plan_example import example_panels
+from subscriptions.admin.shared import (
+    Button,
+    Column,
+    Overview,
+    Panel,
+    SettingAdmin,
+    Visit,
+    badge,
+    lines,
+    link,
+    list_url,
+    table,
+)
+from subscriptions.admin.shared.forms import SearchSelect
+from subscriptions.admin.shared.settings import SettingForm
+from subscriptions.models import Plan, Product, Subscription
+from subscriptions.plan_words import terms_in_words
+from subscriptions.services.catalogue import products_on_sale
+from subscriptions.services.plans import check_intervals, check_products
+
+MOST_LINKS = 10
+PRODUCTS_NAMED = 3
+
+
+class SearchSeveral(SearchSelect):
+    allow_multiple_selected = True
+
+
+class PlanForm(SettingForm):
+    class Meta:
+        labels = {"cutoff_days": "Cut-off (days)", "trial_days": "Trial (days)"}
+
+    def clean(self) -> dict[str, Any]:
+        values = super().clean()
+        if "intervals" in values:
+            self._check(check_intervals, Plan(billing_day=values.get("billing_day")), values["intervals"])
+        self._check(check_products, values.get("products", ()))
+        return values
+
+    def _check(self, check: Any, *given: Any) -> None:
+        try:
+            check(*given)
+        except Refused as refusal:
+            self.show_refusal(refusal)
+
+
+def _terms(plan: Plan) -> list[str]:
+    """A billing day reads differently for weeks and for months, and a plan may have both."""
+    by_interval = [terms_in_words(plan, interval) for interval in plan.intervals.all()] or [terms_in_words(plan)]
+    return list(dict.fromkeys(sentence for sentences in by_interval for sentence in sentences))
+
+
+def _products(plan: Plan) -> str:
+    products = list(plan.products.all())
+    more = f" and {len(products) - PRODUCTS_NAMED:,} more" * (len(products) > PRODUCTS_NAMED)
+    return ", ".join(map(str, products[:PRODUCTS_NAMED])) + more or "All"
+
+
+def _status(plan: Plan) -> str:
+    return badge("On sale", "success") if plan.is_active else badge("Off sale")
+
+
+@admin.register(Plan)
+class PlanAdmin(SettingAdmin):
+    form = PlanForm
+    columns = (
+        Column("Plan", lambda plan, _: plan.name),
+        Column("Terms", lambda plan, _: lines(_terms(plan)) or "The usual price."),
+        Column("Intervals", lambda plan, _: ", ".join(map(str, plan.intervals.all()))),
+        Column("Products", lambda plan, _: _products(plan)),
+        Column("Status", lambda plan, _: _status(plan)),
+    )
+    search_fields = ("name", "public_id__exact")
+    search_help_text = "Name or ID"
+    fieldsets = (
+        (None, {"fields": ("name", "intervals", "products", "is_active")}),
+        (
+            "Terms",
+            {
+                "description": "Any mix of these, or none. Once it is saved, this page shows what its orders would be.",
+                "fields": (
+                    *("percent_off", "trial_days", "prepaid_deliveries", "is_gift"),
+                    *("billing_day", "cutoff_days", "minimum_orders"),
+                ),
+            },
+        ),
+    )
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Plan]:
+        return super().get_queryset(request).prefetch_related("intervals", "products")
+
+    def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
+        if db_field.name == "products":
+            return db_field.formfield(widget=SearchSeveral(db_field, self.admin_site))
+        return db_field.formfield(widget=UnfoldAdminCheckboxSelectMultipleWidget)
+
+    def why_it_must_stay(self, row: Plan) -> str:
+        return "it has been sold. Untick “On sale” to stop selling it" if row.sold_terms.exists() else ""
+
+    def overview(self, plan: Plan, visit: Visit) -> Overview:
+        sold = Button("Its subscriptions", list_url(Subscription, plan=plan.pk))
+        products = list(products_on_sale(plan)[: MOST_LINKS + 1])
+        return Overview(
+            badges=[_status(plan)],
+            sentence=" ".join(_terms(plan)) or "It sells at the usual price.",
+            notes=["A change here is for new subscriptions. Each keeps the terms that it was sold on."],
+            buttons=[sold] * visit.may("subscriptions.view_subscription"),
+            main=example_panels(plan, products[0] if products else None, visit),
+            side=[_links(plan, products, visit)],
+        )
+
+
+def _links(plan: Plan, products: list[Product], visit: Visit) -> Panel:
+    def sign_up(product: Product, _: object) -> str:
+        path = f"/subscribe/{escaped(product.sku)}/?plan={plan.public_id}"
+        return format_html('<a class="text-link" href="{}">{}{}</a>', path, settings.SITE_URL, path)
+
+    store, note = visit.rules.store, ""
+    if not store.sign_up_enabled:
+        note = format_html("These work once the sign-up pages are switched on in {}.", link(store, "Settings"))
+    elif not plan.is_active:
+        note = "These work only while the plan is on sale."
+    elif len(products) > MOST_LINKS:
+        note = "For another product, put its SKU in the link."
+    columns = (Column("Product", lambda product, _: product.name), Column("", sign_up))
+    return Panel("Sign-up links", table(columns, products[:MOST_LINKS], visit.rules), note=note)
