@@ -61,5 +61,5 @@ def test_an_upgrade_changes_what_no_running_subscription_pays_for_shipping(prior
     ShippingMethod.objects.update(is_last_resort=False)
     add_post(priority=priority)
     running = make_subscription()
-    import_module("ordering.migrations.0010_last_resort_shipping").mark_the_first_method(apps, None)
+    import_module("ordering.migrations.0011_last_resort_shipping").mark_the_first_method(apps, None)
     assert shipping_paid(running, make_subscription()) == paid

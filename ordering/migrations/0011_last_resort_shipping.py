@@ -16,7 +16,7 @@ def mark_the_first_method(apps, schema_editor):
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("ordering", "0009_notices"),
+        ("ordering", "0010_price_rises"),
     ]
 
     operations = [
