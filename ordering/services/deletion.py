@@ -7,6 +7,7 @@ from notifications.kinds import KINDS
 from ordering.models import Gap, Origin
 from subscriptions.models import Subscription
 from subscriptions.rulebook import Rulebook
+from subscriptions.services.rounds import paying_order_id
 from subscriptions.work import working
 
 
@@ -37,6 +38,8 @@ def check_can_delete(subscription: Subscription, rules: Rulebook, *, now: dateti
 def _why_it_stays(subscription: Subscription, rules: Rulebook, now: datetime) -> str:
     if order := subscription.orders.order_by("pk").first():
         return f"it has made order {order}, which stays in the books"
+    if subscription.prepaid_left and subscription.parent_is_paid and paying_order_id(subscription):
+        return "deliveries that its checkout paid for are neither placed nor refunded"
     if subscription.findings.exists():
         return "a gateway or store may know of a payment for it"
     was_due = subscription.next_run_at is not None and subscription.next_run_at <= now

@@ -14,7 +14,8 @@ from notifications.services.bounces import bounces_of
 from ordering.engine.closing import close_order
 from ordering.models import Attempt, IdempotentRequest, LicenceKey, Order, OrderCopy, OrderLine, RenewalConsent
 from payments.models import Charge, Refund, Wallet
-from subscriptions.models import ADDRESS_FIELDS, CancelCause, Customer, Subscription, SubscriptionItem
+from subscriptions.models import ADDRESS_FIELDS, CancelCause, Customer, Discount, OneOff, Subscription, SubscriptionItem
+from subscriptions.models.plans import TERMS
 from subscriptions.services.customers import refuse_erased
 from subscriptions.services.lifecycle import cancel_locked
 from subscriptions.services.status import give_up_installment
@@ -62,6 +63,7 @@ def erase_customer(customer: Customer, *, actor: str, now: datetime) -> None:
     with working(now=now, actor=actor) as work:
         customer, subscriptions, orders = _lock_everything(work, customer)
         _check_money_is_settled(customer, orders)
+        _check_nothing_is_owed(subscriptions)
         for subscription in subscriptions:
             if not subscription.has_ended:
                 cancel_locked(work, subscription, CancelCause.CHOSEN, _REASON, send_email=False)
@@ -83,7 +85,8 @@ def _rows(rows: QuerySet[Any], *names: str) -> list[dict[str, Any]]:
 
 
 def _key(name: str) -> str:
-    return {"public_id": "id", "interval__name": "interval"}.get(name) or name.rpartition("__")[2]
+    renamed = {"public_id": "id", "interval__name": "interval", "terms__plan__name": "plan"}
+    return renamed.get(name) or name.rpartition("__")[2]
 
 
 def _children(rows: QuerySet[Any], parent: str, *names: str) -> dict[str, list[dict[str, Any]]]:
@@ -95,11 +98,19 @@ def _children(rows: QuerySet[Any], parent: str, *names: str) -> dict[str, list[d
 
 
 def _subscriptions(customer: Customer) -> list[dict[str, Any]]:
-    items = _children(SubscriptionItem.objects.filter(subscription__customer=customer), "subscription", *_ITEM)
+    theirs = Q(subscription__customer=customer)
+    parts = {
+        "items": _children(SubscriptionItem.objects.filter(theirs), "subscription", *_ITEM),
+        "one_offs": _children(OneOff.objects.filter(theirs), "subscription", *_ITEM),
+        "discounts": _children(
+            Discount.objects.filter(theirs), "subscription", "name", "percent", "amount", "orders_left", "created_at"
+        ),
+    }
+    plan = ("terms__plan__name", *(f"terms__{name}" for name in TERMS), "prepaid_left")
     facts = ("public_id", "reference", "kind", "status", "status_reason", "interval__name", "market__currency")
     dates = ("created_at", "next_run_at", "ends_on", "expires_on", "consent_text", "consented_at")
-    rows = _rows(customer.subscriptions.all(), *facts, *dates)
-    return [row | {"items": items.get(row["id"], [])} for row in rows]
+    rows = _rows(customer.subscriptions.all(), *facts, *dates, *plan, "cancel_asked_at", "cancel_asked_for")
+    return [row | {name: of.get(row["id"], []) for name, of in parts.items()} for row in rows]
 
 
 def _orders(customer: Customer) -> list[dict[str, Any]]:
@@ -163,6 +174,13 @@ def _check_money_is_settled(customer: Customer, orders: list[Order]) -> None:
         raise Refused("A copy of one of their orders is being made. Erase their data once it is.")
 
 
+def _check_nothing_is_owed(subscriptions: list[Subscription]) -> None:
+    """Erasing would drop paid deliveries unnoticed, so staff settle those first."""
+    for each in subscriptions:
+        if each.prepaid_left and each.parent_is_paid and not each.has_ended:
+            raise Refused(f"Subscription {each} has paid deliveries left. Cancel it and refund the rest first.")
+
+
 def _charges(customer: Customer) -> list[int]:
     tried = Attempt.objects.filter(order__customer=customer).values_list("charge", flat=True)
     return list(filter(None, {*tried, *customer.orders.values_list("charge", flat=True)}))
@@ -208,8 +226,14 @@ def _erase_api_answers(customer: Customer) -> None:
 
 
 def _erase_the_person(customer: Customer, now: datetime) -> None:
-    customer.subscriptions.update(consent_text="", consented_at=None, status_reason="", last_error="")
-    SubscriptionItem.objects.filter(subscription__customer=customer).update(options={})
+    customer.subscriptions.update(
+        consent_text="", consented_at=None, status_reason="", last_error="", cancel_asked_for=""
+    )
+    for model in (SubscriptionItem, OneOff):
+        model.objects.filter(subscription__customer=customer).update(options={})
+    for pk, paid in customer.subscriptions.exclude(paid_round=None).values_list("pk", "paid_round"):
+        items = [item | {"options": {}} for item in paid["items"]]
+        Subscription.objects.filter(pk=pk).update(paid_round=paid | {"items": items})
     customer.addresses.update(**{name: "" for name in ADDRESS_FIELDS if name not in KEPT_OF_AN_ADDRESS})
     customer.email, customer.name, customer.reference, customer.erased_at = _placeholder(customer), "", "", now
     customer.save()

@@ -26,6 +26,7 @@ _SHIPPING = {part: f"shipping_{name}" for part, name in (_PARTS | {"region": "pr
 _BILLING = {
     part: f"billing_{name}" for part, name in (_PARTS | {"region": "province_state", "postcode": "postalcode"}).items()
 }
+_PREPAID_ADVICE = "Import it in our own format, with its paid deliveries."
 
 
 class Recharge(Format):
@@ -124,9 +125,9 @@ def _refuse_what_would_bill_wrongly(row: Row, cadence: Cadence | None) -> None:
     )
     if cadence and ships and round(ships.days, 3) != round(cadence.days, 3):
         cause = f"This is a prepaid subscription, charged every {cadence} and shipped every {ships}"
-        row.refuse("charge_interval_frequency", f"{cause}, and here every order is charged.")
+        row.refuse("charge_interval_frequency", f"{cause}. {_PREPAID_ADVICE}")
     elif row.flag("is_prepaid"):
-        row.refuse("is_prepaid", "This is a prepaid subscription, and here every order is charged.")
+        row.refuse("is_prepaid", f"This is a prepaid subscription. {_PREPAID_ADVICE}")
     if code := row.cells.get("discount_code"):
         row.refuse(
             "discount_code", f"The file does not say what “{code}” takes off: put it in the price, and clear it."
