@@ -11,6 +11,7 @@ urlpatterns = [
     path("", RedirectView.as_view(pattern_name="account:home")),
     path("favicon.ico", RedirectView.as_view(url="/static/backoffice/icon.svg")),
     path("account/", include("ordering.account.urls")),
+    path("subscribe/", include("ordering.signup.urls")),
     path("shop/", include("ordering.account.shop")),
     path("api/v1/", include("ordering.api.urls")),
     path("admin/", admin.site.urls),

@@ -115,6 +115,20 @@ KINDS = {
         required="licence_key",
     ),
     "refunded": Kind(_("Refunded"), _("An order was refunded, in full or in part."), "order_number amount order_url"),
+    "invitation": Kind(
+        _("Invitation to subscribe"),
+        _("Staff set up a subscription, and asked the customer to add a card and agree."),
+        "items terms sign_up_url",
+        Switch.NOWHERE,
+        required="sign_up_url",
+    ),
+    "sign_up_turned_down": Kind(
+        _("Sign-up turned down"),
+        _("Someone signed up with a trial or a code that the owner of the address has had already."),
+        "problem sign_up_url",
+        Switch.NOWHERE,
+        required="problem",
+    ),
     SIGN_IN: Kind(
         _("Sign-in link"),
         _("A customer asked to sign in."),

@@ -63,6 +63,7 @@ def sample_values() -> dict[str, str]:
         "expiry_date": _("1 August 2027"),
         "card": _("Visa ending 4242"),
         "licence_key": "SAMPLE-4F7K-92QD-X8MN",
+        "sign_up_url": f"{settings.SITE_URL}/subscribe/",
         "minutes": "15",
         "headline": _("Order 1042 failed"),
         "alerts": _("Order 1042 failed\nSoft decline: over the limit.") + f"\n  {settings.SITE_URL}/admin/",

@@ -15,12 +15,12 @@ FOR_EACH_CLIENT = 20
 
 def may_ask_for_link(request: HttpRequest, email: str, *, now: datetime) -> bool:
     """Addresses that are nobody's count as well, so a refusal reveals nothing."""
-    return _take_turn(f"client:{client_address(request)}", FOR_EACH_CLIENT, now) and _take_turn(
+    return take_turn(f"client:{client_address(request)}", FOR_EACH_CLIENT, now) and take_turn(
         f"email:{email.lower()}", FOR_EACH_EMAIL, now
     )
 
 
-def _take_turn(who: str, limit: int, now: datetime) -> bool:
+def take_turn(who: str, limit: int, now: datetime) -> bool:
     # One key for each turn: in the database cache `add` is atomic, and `incr` is not.
     name = salted_hmac("ordering.sign-in-limit", who, algorithm="sha256").hexdigest()
     turns = [f"sign-in:{name}:{int(now.timestamp()) // WINDOW_SECONDS}:{turn}" for turn in range(limit)]

@@ -10,7 +10,7 @@ from ordering.account.visit import Visit
 from payments.services.setups import begin_setup
 
 # A gateway's own fields load its scripts and frames, from addresses that only it knows.
-_GATEWAY_FILES_TOO = "base-uri 'none'; object-src 'none'"
+GATEWAY_FILES_TOO = "base-uri 'none'; object-src 'none'"
 
 
 def go_to_gateway(
@@ -30,7 +30,7 @@ def go_to_gateway(
         return HttpResponseRedirect(answer.redirect_url)
     fields = render_to_string(answer.template, dict(answer.context), visit.request)
     response = visit.render("card_fields", fields=fields, back_url=back_url)
-    response["Content-Security-Policy"] = _GATEWAY_FILES_TOO
+    response["Content-Security-Policy"] = GATEWAY_FILES_TOO
     return response
 
 

@@ -15,6 +15,7 @@ from django.utils.translation import gettext as _
 from notifications.common.errors import Refused
 from ordering.account.colours import palette
 from ordering.models import Order
+from ordering.models.sign_ups import FROM_SIGN_UP
 from subscriptions.models import Customer, Status, StoreConfiguration, Subscription
 from subscriptions.rulebook import Rulebook
 
@@ -67,6 +68,7 @@ class Visit:
 
     def orders(self) -> QuerySet[Order]:
         orders = self.customer.orders.exclude(status=Order.Status.DRAFT).order_by("-created_at", "-pk")
+        orders = orders.exclude(FROM_SIGN_UP, placed_at=None)  # Anyone could have typed their address.
         return orders.filter(pk=self.linked_order.pk) if self.linked_order else orders
 
     def subscriptions(self) -> QuerySet[Subscription]:

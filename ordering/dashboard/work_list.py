@@ -15,7 +15,8 @@ from notifications import models as outbox
 from ordering.dashboard.figures import DAYS, RUNNING
 from ordering.dashboard.tax_doubts import tax_is_in_doubt
 from ordering.engine.putting_off import BEING_PUT_OFF
-from ordering.models import Attempt, Finding, LicenceKey, Order, PoolKey
+from ordering.models import Attempt, Finding, LicenceKey, Order, PoolKey, Stage
+from ordering.models.sign_ups import FROM_SIGN_UP
 from ordering.services.reversals import has_overdue_refund
 from ordering.services.won_disputes import awaits_resuming
 from subscriptions.admin.shared import list_url
@@ -49,6 +50,8 @@ class Chore:
 def chores(rules: Rulebook, now: datetime) -> list[Chore]:
     today = rules.calendar.day_of(now)
     waiting = Attempt.objects.filter(check_at__isnull=False, status=Attempt.Status.WAITING)
+    # A sign-up that was left at the bank ends by itself.
+    waiting = waiting.exclude(order__kind=Order.Kind.CHECKOUT, stage=Stage.PAY, charge__action_url__gt="")
     keyless = LicenceKey.objects.filter(due_at__isnull=False, tries__gt=0)
     free = PoolKey.objects.filter(product=OuterRef("pk"), taken_at=None).values("product").annotate(keys=Count("pk"))
     few_keys = LessThanOrEqual(Coalesce(Subquery(free.values("keys")), 0), rules.store.low_key_pool)
@@ -85,7 +88,7 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
         ("adopted", "Orders adopted after a restore", "Check that each one was shipped, and only once.",
          Finding, Q(kind=Finding.Kind.ADOPTED, ruled_at=None)),
         ("transfers", "Unpaid transfers", "Mark each one paid when its money arrives.",
-         Order, Q(status=Order.Status.PLACED, paid_at=None, subscription__isnull=False)),
+         Order, Q(status=Order.Status.PLACED, paid_at=None) & (Q(subscription__isnull=False) | FROM_SIGN_UP)),
         ("regions", "Tax in doubt", "The state or region is missing or unknown. Correct it on the customer's page.",
          Subscription, tax_is_in_doubt()),
         ("cards", "Cards about to expire", f"Expired, or expiring within {DAYS} days.",

@@ -33,7 +33,8 @@ def succeed(work: Work, job: Job) -> None:
         _facts(job) | {"paid": bool(order.paid_at)},
     )
     if subscription is None or installment is None:
-        mail.order_placed(work, job)
+        if not any(line.is_on_trial for line in job.lines):
+            mail.order_placed(work, job)
         return
     restarts = joins_its_billing_day(subscription)
     subscription.runs_count += 1
@@ -76,7 +77,9 @@ def _fail(work: Work, job: Job) -> None:
     headline = f"Order {order} failed: {cause.label.lower()}"
     data = _facts(job) | {"error_class": cause.value, "code": attempt.code, "detail": attempt.detail}
     work.news.event("order.failed", order.about, f"{headline}. {attempt.detail}", data)
-    work.news.alert_staff(headline, order.about, attempt.detail)
+    # Someone who is signing up is told on the page, and staff could do nothing about their card.
+    if order.kind != Order.Kind.CHECKOUT or cause not in PAYMENT_CAUSES:
+        work.news.alert_staff(headline, order.about, attempt.detail)
     if subscription is None or installment is None:
         return
     subscription.errors_count += 1

@@ -23,6 +23,7 @@ from ordering.services.copies import run_due_copies
 from ordering.services.keys import deliver_due_keys
 from ordering.services.restores.catching_up import catch_up
 from ordering.services.retries import owed_retries, start_owed_retries
+from ordering.services.sign_ups import carry_sign_ups_on
 from ordering.services.store_reports import apply_store_reports
 from payments.models import Refund
 from payments.services.errands import run_errands
@@ -59,7 +60,8 @@ class Sweep:
 
     def orders(self) -> None:
         """Deliveries that are due, after asking about every attempt whose outcome is unknown."""
-        self._run("orders", self._look_up, self._note_renewed_cards, self._retry, partial(self._order, Kind.DELIVERY))
+        deliveries = partial(self._order, Kind.DELIVERY)
+        self._run("orders", self._look_up, self._sign_ups, self._note_renewed_cards, self._retry, deliveries)
 
     def orders_in_two_threads(self) -> None:
         """As a worker does: one batch is worked on while the other waits for the database or a gateway."""
@@ -112,6 +114,9 @@ class Sweep:
         jobs = take_over(due[: settings.SWEEP_BATCH_SIZE], now=now, is_check=True) if due.exists() else []
         self._carry_through(jobs)
         return bool(jobs)
+
+    def _sign_ups(self, store: StoreConfiguration) -> None:
+        carry_sign_ups_on(may_charge=store.automatic_ordering, actor=ACTOR, now=self.clock())
 
     def _note_renewed_cards(self, store: StoreConfiguration) -> bool:
         return store.automatic_ordering and owe_retries_for_renewals(actor=ACTOR, now=self.clock())

@@ -10,6 +10,7 @@ from ordering.models.exports import Export
 from ordering.models.keys import LicenceKey, PoolKey
 from ordering.models.orders import Order, OrderLine, Origin
 from ordering.models.restores import Finding, Gap
+from ordering.models.sign_ups import SignUp
 from ordering.models.snapshots import Snapshot
 from ordering.models.sweeps import AuditRun, Heartbeat
 
@@ -37,6 +38,7 @@ __all__ = [
     "RenewalConsent",
     "ShipmentLine",
     "ShippingMethod",
+    "SignUp",
     "Snapshot",
     "Stage",
     "StockLevel",

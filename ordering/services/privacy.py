@@ -13,6 +13,7 @@ from notifications.services import retention
 from notifications.services.bounces import bounces_of
 from ordering.engine.closing import close_order
 from ordering.models import Attempt, IdempotentRequest, LicenceKey, Order, OrderCopy, OrderLine, RenewalConsent
+from ordering.services.sign_ups import forget_sign_ups_of
 from payments.models import Charge, Refund, Wallet
 from subscriptions.models import ADDRESS_FIELDS, CancelCause, Customer, Discount, OneOff, Subscription, SubscriptionItem
 from subscriptions.models.plans import TERMS
@@ -76,6 +77,7 @@ def erase_customer(customer: Customer, *, actor: str, now: datetime) -> None:
         _erase_from_orders(work, customer)
         _erase_payment_details(customer, now)
         _erase_api_answers(customer)
+        forget_sign_ups_of(customer)
         _erase_the_person(customer, now)
         work.news.event("customer.erased", About(customer=customer.public_id), "Their personal data was erased.")
 

@@ -1,0 +1,298 @@
+"""Signing up on the store's own pages: the card comes first, then the order and its one attempt, then what follows.
+
+`advance` does whichever step is due. The visitor's browser and the sweep both call it, as often as they like.
+"""
+
+import logging
+import uuid
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import Exists, OuterRef, Q
+from django.urls import reverse
+from django.utils import translation
+from django.utils.translation import gettext as _
+
+from notifications.common.errors import Refused
+from notifications.news import About
+from ordering.engine.closing import close_order
+from ordering.engine.driving import drive
+from ordering.engine.jobs import Job, lines_of
+from ordering.engine.starting import new_job, start_jobs
+from ordering.models import Attempt, Order, SignUp, Trigger
+from ordering.services import sign_up_invitations as invitations
+from ordering.services.attempts import refuse_on_hold
+from ordering.services.buyers import Buyer, customer_for
+from ordering.services.checkout import Checkout, Consent, record_checkout
+from ordering.services.locking import lock_order
+from ordering.services.offers import uses_of
+from ordering.services.restores.catching_up import catch_up
+from ordering.services.sign_up_offers import Basket, Offer, check_can_deliver, offer_for
+from ordering.services.sources import trigger_locked
+from payments.default_gateway import offers_test_cards
+from payments.gateways import WIRE
+from payments.gateways.base import SavedMethod
+from payments.models import CardSetup, PaymentMethod, Wallet
+from payments.outcomes import PAYMENT_CAUSES
+from payments.services.methods import save_method
+from payments.services.setups import SETUP_LIFETIME, finish_setup
+from subscriptions.mail import mail_customer
+from subscriptions.models import Customer, Subscription
+from subscriptions.rulebook import Rulebook
+from subscriptions.services.customers import log_method_change, refuse_erased
+from subscriptions.services.matching import take_turns
+from subscriptions.services.plans import has_had_trial
+from subscriptions.work import Work, working
+
+logger = logging.getLogger(__name__)
+
+TIME_FOR_A_CARD = timedelta(hours=1)
+KEPT_FOR = timedelta(days=7)
+
+Status = SignUp.Status
+
+
+def open_sign_up(
+    key: uuid.UUID,
+    *,
+    email: str,
+    name: str = "",
+    is_signed_in: bool = False,
+    basket: Basket | None = None,
+    subscription: Subscription | None = None,
+    seal: str,
+    consent_text: str,
+    gateway: str,
+    now: datetime,
+) -> SignUp:
+    """For a basket, or a draft that staff set up. It touches no customer. The same key again is the same sign-up."""
+    refuse_on_hold(Rulebook())
+    with transaction.atomic():
+        take_turns(f"sign-up {key}")
+        return SignUp.objects.filter(key=key).first() or SignUp.objects.create(
+            key=key,
+            email=email.strip().lower(),
+            name=name,
+            is_signed_in=is_signed_in,
+            basket=basket.as_json() if basket else {},
+            subscription=subscription,
+            seal=seal,
+            consent_text=consent_text,
+            gateway=gateway,
+            wallet=Wallet.objects.create(),
+            created_at=now,
+        )
+
+
+def progress_url(sign_up: SignUp) -> str:
+    return f"{settings.SITE_URL}{reverse('signup:progress', args=[sign_up.key])}"
+
+
+def advance(sign_up: SignUp, *, return_url: str = "", actor: str, now: datetime) -> SignUp:
+    """Not for use inside a transaction. While the store is on hold it does nothing."""
+    if sign_up.is_open and not Rulebook().store.is_on_hold:
+        catch_up(now=now, is_asked_for=True)
+        if job := _step(sign_up, return_url or progress_url(sign_up), actor, now):
+            drive([job], actor=actor, clock=lambda: now)
+            _step(sign_up, "", actor, now)
+    return SignUp.objects.get(pk=sign_up.pk)
+
+
+def give_up(sign_up: SignUp, *, actor: str, now: datetime) -> None:
+    """The visitor left the gateway with no card."""
+    with working(now=now, actor=actor) as work:
+        sign_up = _locked(sign_up)
+        if sign_up.is_open and sign_up.order_id is None and _card_of(sign_up) is None:
+            _end(work, sign_up, Status.STOPPED, _("No card was added."))
+
+
+def carry_sign_ups_on(*, may_charge: bool, actor: str, now: datetime) -> None:
+    """Those whose visitors have not come back, and those that are old enough to forget."""
+    has_card = Exists(PaymentMethod.objects.filter(wallet=OuterRef("wallet")))
+    unordered = Q(order=None, created_at__lte=now - (TIME_FOR_A_CARD if may_charge else SETUP_LIFETIME))
+    if may_charge:
+        unordered |= Q(has_card | Q(gateway=WIRE), order=None)
+    is_due = Q(unordered | Q(order__in_flight=False), finished_at=None) | Q(finished_at__lte=now - KEPT_FOR)
+    for sign_up in SignUp.objects.filter(is_due).order_by("pk"):
+        try:
+            _carry_on(sign_up, actor, now)
+        except Exception:
+            logger.exception("%s could not be carried on.", sign_up)
+
+
+def forget_sign_ups_of(customer: Customer) -> None:
+    theirs = Q(email=customer.email) | Q(order__customer=customer) | Q(subscription__customer=customer)
+    for sign_up in SignUp.objects.filter(theirs):
+        _forget(sign_up)
+
+
+@transaction.atomic
+def _forget(sign_up: SignUp) -> None:
+    """What was typed goes, and so does any card that paid for nothing. An order keeps its own record."""
+    wallet = sign_up.wallet
+    SignUp.objects.filter(pk=sign_up.pk).delete()
+    wallet.setups.all().delete()
+    blank = {"token": "", "gateway_customer": "", "brand": "", "last4": "", "expires_on": None}
+    if not wallet.methods.update(removed_at=sign_up.finished_at or sign_up.created_at, **blank):
+        Wallet.objects.filter(pk=wallet.pk).delete()
+
+
+def _carry_on(sign_up: SignUp, actor: str, now: datetime) -> None:
+    if not sign_up.is_open:
+        _forget(sign_up)
+        return
+    # The card may have been given, with neither the browser nor a webhook to tell us.
+    for setup in sign_up.wallet.setups.filter(status=CardSetup.Status.PENDING):
+        finish_setup(setup.key, wallet=sign_up.wallet, params={}, actor=actor, now=now)
+    with translation.override(translation.to_language(Rulebook().store.locale)):
+        advance(sign_up, actor=actor, now=now)
+        give_up(sign_up, actor=actor, now=now)
+
+
+def _step(sign_up: SignUp, return_url: str, actor: str, now: datetime) -> Job | None:
+    """One transaction. Returns the attempt, if it has begun one that needs a call."""
+    with working(now=now, actor=actor, durable=True) as work:
+        take_turns(f"checkout {sign_up.email}")
+        sign_up = _locked(sign_up)
+        if not sign_up.is_open:
+            return None
+        if sign_up.order_id is None and (method := _method_of(work, sign_up)):
+            try:
+                job = _begin(work, sign_up, method, return_url)
+            except Refused as refusal:
+                _end(work, sign_up, Status.STOPPED, refusal.message)
+                return None
+            if job and job.is_ready:
+                return job
+        if sign_up.order:
+            _follow_the_order(work, sign_up, lock_order(work, sign_up.order))
+    return None
+
+
+def _begin(outer: Work, sign_up: SignUp, method: PaymentMethod, return_url: str) -> Job | None:
+    """All or nothing, so that a refusal leaves no customer or order behind."""
+    with working(now=outer.now, actor=outer.actor) as work:
+        if work.now - sign_up.created_at >= SETUP_LIFETIME or (method.is_sandbox and not offers_test_cards()):
+            raise Refused(_("This page is out of date. Please start again."))
+        if sign_up.subscription:
+            subscription = invitations.lock_as_agreed(work, sign_up.subscription, sign_up)
+            _hand_over(work, method, subscription.customer)
+            invitations.start_as_agreed(work, subscription, sign_up, method)
+            _end(work, sign_up, Status.DONE)
+            return None
+        offer = offer_for(Basket.from_json(sign_up.basket), rules=work.rules, now=work.now)
+        if offer.seal != sign_up.seal:
+            raise Refused(_("The price or the terms have changed since they were shown. Please check them again."))
+        check_can_deliver(offer)
+        known = Customer.objects.filter(email=sign_up.email).first()
+        if known and (problem := had_already(known, offer)):
+            _turn_down(work, sign_up, known, offer, problem)
+            return None
+        order = _add_order(work, sign_up, known, offer)
+        order.payment_method = method
+        job = new_job(work, (order, lines_of([order])[order.pk]), Trigger.PAY_LINK, offer.today.order.total)
+        job.attempt.return_url = return_url
+        start_jobs(work, [job])
+        work.save(sign_up).order = order
+        return job
+
+
+def had_already(customer: Customer, offer: Offer) -> str:
+    """Why this customer cannot have the offer, if so. It is for their eyes only."""
+    plan, code = offer.basket.plan, offer.today.order.code
+    if plan and offer.has_trial and has_had_trial(customer, plan):
+        return _("You have had the trial of “%(plan)s” already. You can sign up without it.") % {"plan": plan}
+    if code and uses_of(code).filter(customer=customer).exists():
+        return _("You have used the code %(code)s already. You can sign up without it.") % {"code": code}
+    return ""
+
+
+def _turn_down(work: Work, sign_up: SignUp, customer: Customer, offer: Offer, problem: str) -> None:
+    _end(work, sign_up, Status.HAD_ALREADY, problem)
+    link = f"{settings.SITE_URL}{offer.basket.path(trial='no')}"
+    mail_customer(
+        work, "sign_up_turned_down", customer, About(customer=customer.public_id), problem=problem, sign_up_url=link
+    )
+
+
+def _add_order(work: Work, sign_up: SignUp, known: Customer | None, offer: Offer) -> Order:
+    basket = offer.basket
+    if known:
+        refuse_erased(known)
+    checkout = Checkout(
+        market=basket.market,
+        customer=known or Buyer(email=sign_up.email, name=sign_up.name),
+        lines=basket.lines(),
+        shipping_address=basket.shipping_address,
+        billing_address=basket.address,
+        shipping_method=basket.shipping_method,
+        code=basket.code,
+        total=offer.today.order.total,
+        consent=Consent(text=sign_up.consent_text, given_at=sign_up.created_at) if sign_up.consent_text else None,
+        placed=False,
+        trigger=False,
+    )
+    return record_checkout(checkout, actor=work.actor, now=work.now).order
+
+
+def _follow_the_order(work: Work, sign_up: SignUp, order: Order) -> None:
+    if order.in_flight:
+        return
+    if order.placed_at:
+        _start_subscriptions(work, sign_up, order)
+        _end(work, sign_up, Status.DONE)
+        return
+    close_order(work, order, Order.Status.CANCELLED, "Its sign-up was not paid for.")
+    attempt = Attempt.objects.filter(order=order).latest("number")
+    if attempt.cause in PAYMENT_CAUSES:
+        _end(work, sign_up, Status.DECLINED, _("Your card was not accepted. Please check it, or try another."))
+    else:
+        _end(work, sign_up, Status.STOPPED, _("This is not possible just now. Please try again later."))
+
+
+def _start_subscriptions(outer: Work, sign_up: SignUp, order: Order) -> None:
+    try:
+        with working(now=outer.now, actor=outer.actor) as work:
+            refuse_erased(order.customer)
+            if order.customer.is_guest:
+                buyer = Buyer(email=order.customer.email, name=sign_up.name)
+                order.customer, _doubt = customer_for(work, buyer, storefront=order.market.store, at=work.now)
+            if order.payment_method:
+                work.save(order).payment_method = _hand_over(work, order.payment_method, order.customer)
+            for subscription in trigger_locked(work, order).subscriptions:
+                work.save(subscription)
+                subscription.consent_text, subscription.consented_at = sign_up.consent_text, sign_up.created_at
+    except Refused as refusal:
+        headline = f"Order {order} is placed, but its subscription could not start"
+        outer.news.alert_staff(headline, order.about, refusal.message)
+
+
+def _hand_over(work: Work, method: PaymentMethod, customer: Customer) -> PaymentMethod:
+    """Returns it as the customer's. They need only one row for paying by transfer."""
+    if method.is_wire and (own := customer.wallet.methods.filter(gateway=WIRE, removed_at=None).first()):
+        return own
+    method.wallet = customer.wallet
+    method.save(update_fields=["wallet"])
+    log_method_change(method, change="added", actor=work.actor, now=work.now)
+    return method
+
+
+def _method_of(work: Work, sign_up: SignUp) -> PaymentMethod | None:
+    if sign_up.gateway != WIRE:
+        return _card_of(sign_up)
+    return save_method(wallet=sign_up.wallet, gateway=WIRE, saved=SavedMethod(token=""), actor=work.actor, now=work.now)
+
+
+def _card_of(sign_up: SignUp) -> PaymentMethod | None:
+    return PaymentMethod.objects.filter(wallet=sign_up.wallet_id).order_by("pk").first()
+
+
+def _locked(sign_up: SignUp) -> SignUp:
+    return SignUp.objects.select_for_update(no_key=True).get(pk=sign_up.pk)
+
+
+def _end(work: Work, sign_up: SignUp, status: SignUp.Status, problem: str = "") -> None:
+    work.save(sign_up)
+    sign_up.status, sign_up.problem, sign_up.finished_at = status, problem, work.now
+    CardSetup.objects.filter(wallet=sign_up.wallet_id, status=CardSetup.Status.PENDING).update(expires_at=work.now)
