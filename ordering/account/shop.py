@@ -1,4 +1,4 @@
-"""The demo's stand-in for a storefront. It records a checkout as a real one would through the API."""
+"""The demo's stand-in for a storefront. It leads to the sign-up pages, or with those off records a checkout."""
 
 import secrets
 from dataclasses import replace
@@ -8,7 +8,7 @@ from django import forms
 from django.conf import settings
 from django.db.models import QuerySet
 from django.http import Http404, HttpResponse, HttpResponseRedirect
-from django.shortcuts import get_object_or_404
+from django.shortcuts import get_object_or_404, redirect
 from django.urls import path
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -94,6 +94,8 @@ class CheckoutForm(ChecksAddress, Form):
 @page
 def shelf(visit: Visit) -> HttpResponse:
     market = _market()
+    if visit.store.sign_up_enabled:
+        return redirect("signup:shelf")
     products = list(_for_sale(market)[:MOST_SHOWN])
     prices = PriceList(product.pk for product in products)
     return visit.render("shop", market=market, products=[(p, _price(prices, p, market)) for p in products])
@@ -103,6 +105,8 @@ def shelf(visit: Visit) -> HttpResponse:
 def checkout(visit: Visit, product_id: str) -> HttpResponse:
     market = _market()
     product = get_object_or_404(_for_sale(market), public_id=product_id)
+    if visit.store.sign_up_enabled:
+        return redirect("signup:product", product.sku)
     form = CheckoutForm(visit, market, product)
     if form.is_valid():
         with form.showing_refusals():

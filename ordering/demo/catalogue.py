@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from ordering.models import ShippingMethod, StockLevel, StockLocation, TaxRate
 from ordering.services.keys import add_pool_keys
-from subscriptions.models import Product, ProductPrice
+from subscriptions.models import DiscountCode, Plan, Product, ProductPrice
 from subscriptions.rules.schedule import Cadence
 from subscriptions.services.catalogue import interval_for, market_for
 
@@ -53,6 +53,17 @@ def stock_the_shop(*, subscribers: int, now: datetime) -> None:
     ShippingMethod.objects.update(priority=1)
     ShippingMethod.objects.create(code="tracked", name="Tracked post", market=market_for("EUR"), price=Decimal("3.90"))
     TaxRate.objects.create(name="Texas sales tax", country="US", region="TX", percent=Decimal("6.25"))
+    _make_offers()
+
+
+def _make_offers() -> None:
+    for name, intervals, terms in (
+        ("Subscribe and save", ("2 weeks", "monthly", "2 months"), {"percent_off": 10}),
+        ("Start in two weeks", ("monthly",), {"trial_days": 14}),
+        ("A gift of three months", ("monthly",), {"prepaid_deliveries": 3, "is_gift": True}),
+    ):
+        Plan.objects.create(name=name, **terms).intervals.set(interval_for(Cadence.parse(text)) for text in intervals)
+    DiscountCode.objects.create(code="WELCOME", percent=20, orders=1)
 
 
 def _product(sku: str, name: str, price: str, **values: object) -> Product:

@@ -49,6 +49,7 @@ def seed_demo(*, now: datetime, subscribers: int = 200, on_day: Callable[[], obj
         on_day()
     configure_store(
         name=SHOP_NAME,
+        sign_up_enabled=True,
         staff_emails=["staff@example.com"],
         support_email="support@example.com",
         wire_instructions="This is a demo, so there is no bank account to pay into.",

@@ -68,6 +68,7 @@ def create_subscription_without_order(
     market: Market,
     interval: Interval,
     items: Sequence[NewLine],
+    awaits_customer: bool = False,
     actor: str,
     now: datetime,
     **values: Any,
@@ -81,6 +82,8 @@ def create_subscription_without_order(
         rows = _items(subscription, items)
         add_subscription(work, subscription, rows)
         origins.check_can_ship(subscription, rows)
+        if awaits_customer:
+            return subscription  # A draft, until they add a card and agree.
         _check_can_pay(subscription)
         if model.auto_activate:
             start(work, subscription)

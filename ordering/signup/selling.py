@@ -126,14 +126,16 @@ def _sign_up(visit: Visit, form: SignUpForm, offer: Offer, key: uuid.UUID) -> Si
         raise Refused(problem, field="code")
     form.check_was_shown(offer.seal)
     take_a_turn(visit)
-    order = offer.today.order
+    order, basket = offer.today.order, offer.basket
+    if len(offer.first_delivery.shipping_options) < 2:
+        basket = replace(basket, shipping_method="")  # That was no choice, so later orders take whichever there is.
     today = _("Today you pay %(total)s.") % {"total": visit.rules.show_money(order.total, order.currency)}
     return open_sign_up(
         key,
         email=form.cleaned_data["email"],
         name=form.cleaned_data["name"],
         is_signed_in=visit.is_signed_in,
-        basket=offer.basket,
+        basket=basket,
         seal=offer.seal,
         consent_text=_consent(form, [today, *offer.promise.sentences]),
         gateway=form.gateway,

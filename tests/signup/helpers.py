@@ -1,3 +1,5 @@
+import secrets
+
 from ordering.models import StockLevel
 from subscriptions.models import Plan
 from tests.account.helpers import hidden_fields, words
@@ -20,7 +22,7 @@ IDA = {  # A made-up customer.
 
 def filled_in(client, url=TEA, **typed):
     """The form, once its total has been brought up to date."""
-    form = hidden_fields(client.get(url)) | IDA | {"plan": Plan.objects.first().public_id} | typed
+    form = IDA | {"once": secrets.token_hex(4), "plan": Plan.objects.first().public_id} | typed
     return form | hidden_fields(client.post(url, form | {"update": "1"}))
 
 

@@ -60,6 +60,11 @@ class AddSubscription(Action[Customer]):
             **own,
         )
         self.add_fields_of(Subscription(), "reference")
+        hint = "It stays a draft, and needs no payment method. You then send them a link to add a card and agree."
+        self.fields["awaits_customer"] = forms.BooleanField(
+            label="Wait for the customer", required=False, help_text=hint
+        )
+        cards.required = False
         if (plans := Plan.objects.filter(is_active=True)).exists():
             hint = "Its percentage comes off the catalogue's price, and not off one that you type."
             self.fields["plan"] = forms.ModelChoiceField(plans, required=False, empty_label="None", help_text=hint)
@@ -90,5 +95,6 @@ class AddSubscription(Action[Customer]):
         self.succeed("The subscription is added.")
         if has_had_it:
             self.tell("The customer has had this plan's trial, so this subscription has none.")
-        fields.warn_about_payment(self, subscription.payment_method)
+        if not values["awaits_customer"]:
+            fields.warn_about_payment(self, subscription.payment_method)
         return redirect(page_url(subscription))

@@ -15,6 +15,7 @@ from ordering.admin.search import customers_matching
 from ordering.admin.subscription import actions, edits, extras, plan
 from ordering.admin.subscription.adding import ChooseCustomer
 from ordering.admin.subscription.deleting import Delete
+from ordering.admin.subscription.invitations import Invite
 from ordering.admin.timeline import timeline
 from ordering.bulk.admin import SUBSCRIPTION_ACTIONS
 from ordering.dashboard.work_list import WorkFilter
@@ -90,7 +91,7 @@ class SubscriptionAdmin(OverviewAdmin):
     search_fields = ("public_id",)
     search_help_text = "Name, email, ID or reference"
     add_action = ChooseCustomer
-    row_actions = (*actions.ALL, *edits.ALL, *plan.ALL, *extras.ALL, Delete)
+    row_actions = (Invite, *actions.ALL, *edits.ALL, *plan.ALL, *extras.ALL, Delete)
     actions = (*SUBSCRIPTION_ACTIONS, export_as_csv)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Subscription]:
@@ -113,7 +114,7 @@ class SubscriptionAdmin(OverviewAdmin):
             sentence=next_step(row, visit.rules, now=visit.now),
             notes=[*plan.plan_notes(row, visit), *_notes(row, visit)],
             buttons=visit.buttons(
-                row, [*actions.ALL, *plan.buttons_for(row), *[Delete] * Delete.is_offered(row, visit)]
+                row, [Invite, *actions.ALL, *plan.buttons_for(row), *[Delete] * Delete.is_offered(row, visit)]
             ),
             main=[timeline(visit, subscription=row.public_id), orders_panel(visit, subscription=row.pk)],
             side=[panel(row, visit) for panel in (*contents, _schedule, _licence, _delivery, _options)],
