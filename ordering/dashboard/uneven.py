@@ -1,4 +1,4 @@
-"""Subscriptions whose orders differ from one to the next: prepaid ones, and those with discounts or one-off items.
+"""Subscriptions whose orders differ from one to the next: prepaid, discounted, with one-off items, or about to rise.
 
 The database groups those that are alike, and one of each kind is projected.
 """
@@ -18,14 +18,15 @@ from ordering.dashboard.outlook import Outlook, Runs
 from ordering.engine.extras import holdings_of
 from ordering.services.projection import ComingOrder, unpriced_orders
 from subscriptions.exporting.batches import BATCH
-from subscriptions.models import Discount, OneOff, SoldTerms, Subscription, SubscriptionItem
+from subscriptions.models import Discount, Kind, OneOff, SoldTerms, Subscription, SubscriptionItem
 from subscriptions.models.extras import STILL_APPLIES
 from subscriptions.planning import upcoming_runs
 from subscriptions.services.catalogue import PriceList
 
-# With an end date, the size of a last round depends on the dates. Otherwise only these of a shape bear on its orders.
+# A rise, and a last round before an end, depend on the dates. Otherwise only these of a shape bear on its orders.
 _BEARS_ON_ORDERS = ("prepaid_left", "runs_left", "runs_count", "drafts_count", "is_leaving")
 _ITEM = ("product", "quantity", "unit_price")
+_RISING = SubscriptionItem.objects.filter(coming_price__isnull=False)
 Group = tuple[dict[str, Any], Runs]
 
 
@@ -36,6 +37,7 @@ def is_even(via: str = "") -> Q:
     return (
         Q(~Exists(Discount.objects.filter(own, STILL_APPLIES)))
         & Q(~Exists(OneOff.objects.filter(own)))
+        & Q(~Exists(_RISING.filter(own, subscription__kind=Kind.DELIVERY)))
         & ~Q(**{f"{via}terms__in": prepaid})
     )
 
@@ -45,10 +47,10 @@ def uneven_orders(outlook: Outlook) -> Iterator[tuple[dict[str, Any], Runs, Comi
     kinds: dict[tuple[Any, ...], list[Group]] = defaultdict(list)
     for row in _groups(outlook).iterator():
         if runs := outlook.runs(row):
-            ending = row["example"] if row["shape_ends_on"] else None
+            dates = row["example"] if row["shape_ends_on"] or row["rises"] else None
             bearing = (row[f"shape_{name}"] for name in _BEARS_ON_ORDERS)
             brief = {name: row[name] for name in ("market", "sandbox", "count", "example")}
-            kinds[row["market"], row["basket"], _count(runs), ending, *bearing].append((brief, runs))
+            kinds[row["market"], row["basket"], _count(runs), dates, *bearing].append((brief, runs))
     remaining = iter(kinds.values())
     while batch := {groups[0][0]["example"]: groups for groups in islice(remaining, BATCH)}:
         for pk, orders in _projected(outlook, {pk: _count(groups[0][1]) for pk, groups in batch.items()}):
@@ -65,13 +67,16 @@ def _groups(outlook: Outlook) -> QuerySet[Any, Any]:
         F("terms"),
         F("drafts_count"),
         Case(When(prepaid_left__gt=0, then=F("paid_round__items"))),
-        listed(SubscriptionItem.objects.all(), *_ITEM),
+        listed(SubscriptionItem.objects.all(), *_ITEM, "coming_price"),
         listed(OneOff.objects.all(), *_ITEM),
         listed(Discount.objects.filter(STILL_APPLIES), "percent", "amount", "orders_left"),
     )
+    rises = Case(When(Exists(_RISING.filter(subscription=OuterRef("pk"))), then=True), default=False)
     return (
         Subscription.objects.filter(outlook.expected(), ~is_even())
-        .values("market", sandbox=is_sandbox("payment_method__gateway"), basket=MD5(basket), **outlook.shape())
+        .values(
+            "market", sandbox=is_sandbox("payment_method__gateway"), basket=MD5(basket), rises=rises, **outlook.shape()
+        )
         .annotate(count=Count("pk"), example=Min("pk"))
     )
 
@@ -84,7 +89,7 @@ def _projected(outlook: Outlook, counts: dict[int, int]) -> Iterator[tuple[int, 
     held = holdings_of(subscriptions, grouped(items, "subscription_id"))
     for subscription, holdings in zip(subscriptions, held, strict=True):
         runs = islice(upcoming_runs(subscription, outlook.rules, now=outlook.now), counts[subscription.pk])
-        yield subscription.pk, list(unpriced_orders(subscription, holdings, runs, outlook.rules.calendar, prices))
+        yield subscription.pk, list(unpriced_orders(subscription, holdings, runs, outlook.rules, prices))
 
 
 def _text(*values: Any) -> Cast:

@@ -5,9 +5,10 @@ The engine builds and prices each, from a copy of the subscription that moves on
 
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import astuple, replace
 from datetime import datetime
 from itertools import islice
+from operator import is_not
 from typing import NamedTuple
 
 from ordering.engine.building import copy_from, price_orders
@@ -18,12 +19,13 @@ from ordering.services.lines import as_item
 from ordering.services.offers import carry_code_on
 from ordering.services.sources import deliveries_in, take_schedule
 from subscriptions.models import Address, Customer, DiscountCode, Subscription, SubscriptionItem
-from subscriptions.planning import joins_its_billing_day, restarted_at, upcoming_runs
+from subscriptions.planning import joins_its_billing_day, restarted_at, term_of, upcoming_runs
 from subscriptions.renewing import licensed_item, next_renewal, set_first_renewal
 from subscriptions.rulebook import Rulebook
-from subscriptions.rules.schedule import Calendar
 from subscriptions.services.catalogue import PriceList
 from subscriptions.services.creation import start
+from subscriptions.services.editing import thaw
+from subscriptions.services.price_rises import priced_at
 from subscriptions.work import Work
 
 
@@ -60,20 +62,21 @@ def orders_after_checkout(
 
 
 def unpriced_orders(
-    subscription: Subscription, holdings: Holdings, runs: Iterable[datetime], calendar: Calendar, prices: PriceList
+    subscription: Subscription, holdings: Holdings, runs: Iterable[datetime], rules: Rulebook, prices: PriceList
 ) -> Iterator[ComingOrder]:
     """One for each run, with its lines and subtotal. `prices` are for a licence's renewals."""
-    moving = copy(subscription)
+    moving, calendar = copy(subscription), rules.calendar
     holdings = replace(holdings, items=list(map(copy, holdings.items)), discounts=list(map(copy, holdings.discounts)))
     for number, run in enumerate(runs):
-        if number or not moving.retry_at:
+        if not moving.is_licence and (number or not moving.retry_at):
             moving.next_run_at = run
+        holdings = _with_rises(moving, holdings)
         order = Order()
         lines = copy_from(moving, contents_from(moving, holdings, calendar), order, prices)
         order.subscription = subscription
         yield ComingOrder(run, order, lines)
         if moving.is_licence:
-            _renew(moving, licensed_item(holdings.items), lines)
+            _renew(moving, licensed_item(holdings.items), lines, run, rules)
             continue
         if joins_its_billing_day(moving):
             moving.anchor_at, _ = restarted_at(moving, calendar, run)
@@ -91,7 +94,7 @@ def _priced(
 ) -> list[ComingOrder]:
     runs = islice(upcoming_runs(subscription, rules, now=now, items=holdings.items), count)
     prices = _prices_of_renewals(holdings.items, count) if subscription.is_licence else PriceList(())
-    coming = list(unpriced_orders(subscription, holdings, runs, rules.calendar, prices))
+    coming = list(unpriced_orders(subscription, holdings, runs, rules, prices))
     price_orders([(each.order, each.lines) for each in coming])
     if made and coming:
         coming[0] = ComingOrder(coming[0].at, made, lines_of([made])[made.pk])
@@ -125,6 +128,15 @@ def _started(
     return subscription, items
 
 
+def _with_rises(subscription: Subscription, holdings: Holdings) -> Holdings:
+    risen = [
+        priced_at(item, None if subscription.prepaid_left else subscription.next_run_at) for item in holdings.items
+    ]
+    if any(map(is_not, risen, holdings.items)):
+        thaw(subscription)
+    return replace(holdings, items=risen)
+
+
 def _after_placing(subscription: Subscription, holdings: Holdings, order: Order, lines: list[OrderLine]) -> Holdings:
     used = {line.extra for line in lines}
     for discount in holdings.discounts:
@@ -134,12 +146,20 @@ def _after_placing(subscription: Subscription, holdings: Holdings, order: Order,
     return replace(holdings, one_offs=(), paid_for=holdings.paid_for if is_same_round else ())
 
 
-def _renew(licence: Subscription, item: SubscriptionItem, lines: Sequence[OrderLine]) -> None:
+def _renew(
+    licence: Subscription, item: SubscriptionItem, lines: Sequence[OrderLine], paid_at: datetime, rules: Rulebook
+) -> None:
     renewal = next_renewal(licence, item)
     if renewal.product != item.product:
         item.product, item.name, licence.has_own_term = renewal.product, "", False
     item.unit_price = next(line.unit_price for line in lines if line.product)
     licence.interval, licence.renewal_interval, licence.lapses_at = renewal.interval, renewal.interval, None
+    term = term_of(licence).renewed(renewal.interval.cadence, paid_on=rules.calendar.day_of(paid_at))
+    licence.term_starts_on, licence.expires_on, licence.term_anchor_on = astuple(term)
+    # Its price is that of the day on which its order is made.
+    licence.next_run_at = rules.calendar.due_at(
+        rules.timetable_for(next_renewal(licence, item).interval).order_day(term)
+    )
 
 
 def _prices_of_renewals(items: Sequence[SubscriptionItem], count: int) -> PriceList:

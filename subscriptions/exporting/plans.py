@@ -1,10 +1,12 @@
-"""A subscription's plan and discounts, as cells of our own format."""
+"""A subscription's plan, discounts and price rises, as cells of our own format."""
 
+from datetime import datetime
 from decimal import Decimal
 
 from payments import money
-from subscriptions.models import Discount, Subscription
+from subscriptions.models import Discount, Subscription, SubscriptionItem
 from subscriptions.models.plans import TERMS
+from subscriptions.rules.schedule import Calendar
 from subscriptions.services.rounds import worth_of_the_rest
 
 Cells = dict[str, object]
@@ -40,6 +42,15 @@ def discount_cells(discount: Discount, currency: str) -> Cells:
         "line_type": "discount",
         "discount_percent": _percent(discount.percent),
         "discount_orders": discount.orders_left,
+    }
+
+
+def rise_cells(item: SubscriptionItem, calendar: Calendar, currency: str) -> Cells:
+    if not (rise := item.coming_price):
+        return {}
+    return {
+        "coming_price": money.plain(Decimal(rise["unit_price"]), currency),
+        "coming_price_from": calendar.day_of(datetime.fromisoformat(rise["starts_at"])),
     }
 
 

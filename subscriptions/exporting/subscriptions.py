@@ -14,7 +14,7 @@ from payments import money
 from payments.models import PaymentMethod
 from subscriptions.exporting.batches import in_batches
 from subscriptions.exporting.cells import csv_chunks
-from subscriptions.exporting.plans import Cells, discount_cells, paid_left, plan_cells
+from subscriptions.exporting.plans import Cells, discount_cells, paid_left, plan_cells, rise_cells
 from subscriptions.importing.formats.own import Own
 from subscriptions.models import Market, Status, StoreConfiguration, Subscription, SubscriptionItem
 from subscriptions.models.subscriptions import Item
@@ -67,12 +67,12 @@ def _rows(subscriptions: QuerySet[Subscription], on_batch: Callable[[int], objec
             shared |= plan_cells(subscription) | {"cancel_asked_at": _instant(subscription.cancel_asked_at, calendar)}
             if subscription.market_id not in usual_markets:
                 shared["market"] = subscription.market.name
-            pk = subscription.pk
+            pk, currency = subscription.pk, subscription.market.currency
             for own in (
-                *(_item(item, subscription) for item in items_of[pk]),
+                *(_item(item, subscription) | rise_cells(item, calendar, currency) for item in items_of[pk]),
                 *(_item(item, subscription, "paid_product", "paid_adjustment") for item in paid_for.get(pk, ())),
                 *(_item(item, subscription, "one_off") for item in one_offs[pk]),
-                *(discount_cells(discount, subscription.market.currency) for discount in discounts[pk]),
+                *(discount_cells(discount, currency) for discount in discounts[pk]),
             ):
                 yield {name: value for name, value in (shared | own).items() if value is not None and value != ""}
         on_batch(len(batch))

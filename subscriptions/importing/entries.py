@@ -22,6 +22,7 @@ class Line:
     sku: str = ""  # An adjustment has none.
     store_id: str = ""  # The product's id in the format's own store, which may lead to a product that we have.
     options: dict[str, str] = field(default_factory=dict)
+    rise: tuple[Decimal, datetime] | None = None  # A new unit price that its customer was told of, and its start.
 
 
 @dataclass(slots=True)

@@ -36,6 +36,7 @@ from subscriptions.rulebook import Rulebook
 from subscriptions.services import checks
 from subscriptions.services.creation import add_subscription
 from subscriptions.services.payability import method_fault
+from subscriptions.services.price_rises import rise_to
 from subscriptions.work import Work
 
 BATCH = 1000
@@ -234,6 +235,7 @@ class _Importer:
                     quantity=line.quantity,
                     unit_price=line.unit_price,
                     options=line.options,
+                    coming_price=line.rise and rise_to(*line.rise, is_own=False, key="import"),
                 )
             )
         return items

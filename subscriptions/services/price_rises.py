@@ -57,12 +57,14 @@ def schedule_rise(
     """It takes the place of any other that waits. `key` is what it is called off by."""
     currency = subscription.market.currency
     money.check_amount(new, currency, field="unit_price")
-    starts_at = work.calendar.start_of(starts_on).isoformat()
-    rise = {"unit_price": str(new), "has_own_price": is_own, "starts_at": starts_at, "key": key}
-    work.save(item).coming_price = rise
+    work.save(item).coming_price = rise_to(new, work.calendar.start_of(starts_on), is_own=is_own, key=key)
     summary = f"{item.label} rises to {work.rules.show_money(new, currency)} from {work.rules.show_date(starts_on)}."
     _log(work, subscription, item, summary, {"coming_price": {"from": None, "to": plain_value(new)}})
     tell_of_rise(work, subscription, item, old, new, starts_on)
+
+
+def rise_to(price: Decimal, starts_at: datetime, *, is_own: bool, key: str) -> dict[str, object]:
+    return {"unit_price": str(price), "has_own_price": is_own, "starts_at": starts_at.isoformat(), "key": key}
 
 
 def call_off_rise(work: Work, subscription: Subscription, *, key: str) -> None:

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-from notifications.common.related import attach
-from subscriptions.models import Subscription, SubscriptionItem
+from subscriptions.models import Product, Subscription, SubscriptionItem
 from subscriptions.models.subscriptions import Item
 from subscriptions.rules import pricing
 from subscriptions.work import Work
@@ -31,13 +30,15 @@ def items_to_deliver(
     subscriptions: Sequence[Subscription], current: dict[int, list[SubscriptionItem]]
 ) -> dict[int, list[SubscriptionItem]]:
     """For those with paid deliveries left whose items now come to another price: the items that were paid for."""
+    owed = [(each, each.paid_round["items"]) for each in subscriptions if each.prepaid_left and each.paid_round]
+    products = Product.objects.in_bulk({values["product_id"] for _, kept in owed for values in kept} - {None})
     paid_for = {}
-    for subscription in subscriptions:
-        if subscription.prepaid_left and subscription.paid_round:
-            items = [_as_item(each) for each in subscription.paid_round["items"]]
+    for subscription, kept in owed:
+        # No order holds an imported round's products, so one may have been deleted since.
+        if all(values["product_id"] is None or values["product_id"] in products for values in kept):
+            items = [_as_item(values, products) for values in kept]
             if _worth(items, subscription) != _worth(current[subscription.pk], subscription):
                 paid_for[subscription.pk] = items
-    attach([item for items in paid_for.values() for item in items], "product")
     return paid_for
 
 
@@ -67,8 +68,10 @@ def give_round_back(work: Work, subscription: Subscription, order: str) -> None:
         subscription.paid_round = subscription.paid_round | {"taken_back": 0}
 
 
-def _as_item(values: dict[str, Any]) -> SubscriptionItem:
-    return SubscriptionItem(**values | {"unit_price": Decimal(values["unit_price"])})
+def _as_item(values: dict[str, Any], products: dict[int, Product]) -> SubscriptionItem:
+    item = SubscriptionItem(**values | {"unit_price": Decimal(values["unit_price"])})
+    item.product = products.get(values["product_id"])
+    return item
 
 
 def _worth(items: Sequence[SubscriptionItem], subscription: Subscription) -> Decimal:

@@ -16,8 +16,8 @@ from subscriptions.services.extras import add_one_off, give_discount
 from subscriptions.services.items import add_item
 from subscriptions.services.lifecycle import cancel
 from tests.checkout.helpers import ADDRESS, BY, buy, line
-from tests.factories import BOUGHT, fresh, make_interval, make_product, sweep_until
-from tests.plans.mixes import on_plan
+from tests.factories import BOUGHT, fresh, make_interval, make_licence, make_product, sweep_until
+from tests.plans.mixes import announce_rise, on_plan
 
 pytestmark = pytest.mark.django_db
 
@@ -58,10 +58,13 @@ def test_it_foresees_what_the_engine_then_charges():
         add_one_off(subscription, product=make_product("3.00"), **BY)
         add_item(subscription, product=make_product("5.00"), **BY)
     cancel(changed[0], **BY)
+    changed.append(make_licence(interval="1 month", now=BOUGHT))
+    for subscription in changed:
+        announce_rise(subscription)
     stored = [each for subscription in changed for each in coming_orders(fresh(subscription), count=4, now=BOUGHT)]
 
     sweep_until(BOUGHT + timedelta(days=125))
 
-    assert (len(from_the_quote), len(stored)) == (12 + 2, 8)
+    assert (len(from_the_quote), len(stored)) == (12 + 2, 12)
     assert foreseen(from_the_quote) == placed(untouched, 4)
     assert foreseen(stored) == placed(changed, 4)

@@ -8,7 +8,7 @@ from django.db import transaction
 from ordering.exports import orders_csv
 from ordering.models import Order
 from ordering.services.projection import coming_orders
-from subscriptions.models import DiscountCode, Plan, Subscription
+from subscriptions.models import DiscountCode, Plan, Product, Subscription
 from subscriptions.services.rounds import worth_of_the_rest
 from tests.checkout.helpers import buy
 from tests.factories import BOUGHT, DUE, make_product, sweep
@@ -58,6 +58,18 @@ def test_orders_left_to_the_old_system_use_up_what_they_would_here():
     assert (left.status, left.prepaid_left) == ("cancelled", 0)
     assert [(day, total) for day, total, _ in to_come(gift, NOW)] == [(date(2030, 3, 12), 0)]
     assert [(total.count, total.amount) for total in report.first_week.values()] == [(2, 0)]
+
+
+def test_paid_deliveries_hold_the_present_items_once_their_own_product_is_deleted():
+    paid = PREPAID | {"prepaid_left": "1"}
+    run(table(paid, paid | {"id": "1", "line_type": "paid_product", "sku": "OLD", "unit_price": "8.00"}))
+
+    def next_sku():
+        return coming_orders(Subscription.objects.get(), count=1, now=NOW)[0].lines[0].sku
+
+    assert next_sku() == "OLD"
+    Product.objects.filter(sku="OLD").delete()
+    assert next_sku() == Product.objects.get().sku
 
 
 def test_bad_cells_are_refused_with_their_place_and_cause():

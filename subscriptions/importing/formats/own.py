@@ -19,7 +19,7 @@ from subscriptions.importing.formats.base import (
     read_cadence,
     read_payment,
 )
-from subscriptions.importing.formats.own_plans import PLAN_COLUMNS, read_discount, read_sale
+from subscriptions.importing.formats.own_plans import PLAN_COLUMNS, read_discount, read_rise, read_sale
 from subscriptions.importing.mapping import Column, Holds
 from subscriptions.importing.rows import Row
 from subscriptions.importing.table import plain_word
@@ -202,7 +202,7 @@ def _lines(row: Row, currency: str, type: str) -> list[Line]:
     )
     options = row.read("options", values.read_options) or {}
     sku = "" if is_adjustment else sku or slugify(name, allow_unicode=True)[:100] or name[:100]
-    line = Line(name, price or money.ZERO, quantity or 1, sku, options=options)
+    line = Line(name, price or money.ZERO, quantity or 1, sku, options=options, rise=read_rise(row, currency))
     if currency and price and total and abs(price - total / line.quantity) > money.from_minor(1, currency):
         row.warn("line_total", f"It is not {line.quantity} times {price}. The total is what will be billed.")
     lines = [line] if total is None or not currency else lines_for_total(line, total, currency)

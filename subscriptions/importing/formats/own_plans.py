@@ -1,13 +1,14 @@
-"""The columns of our own format that hold a plan, its paid deliveries, and discounts."""
+"""The columns of our own format that hold a plan, its paid deliveries, discounts and price rises."""
 
 import re
 import unicodedata
+from datetime import datetime
 from decimal import Decimal
 
 from notifications.common.errors import Refused
 from subscriptions.importing.entries import Reduction, Sale
 from subscriptions.importing.formats.base import AMOUNT, DATE, TEXT
-from subscriptions.importing.mapping import Column
+from subscriptions.importing.mapping import Column, Holds
 from subscriptions.importing.rows import Row
 from subscriptions.models.extras import MOST_ORDERS
 from subscriptions.models.plans import TERMS
@@ -22,6 +23,8 @@ PLAN_COLUMNS = {
     "cancel_asked_for": TEXT,
     "discount_percent": Column(per_item=True),
     "discount_orders": Column(per_item=True),
+    "coming_price": Column(Holds.AMOUNT, per_item=True),
+    "coming_price_from": Column(Holds.DATE, per_item=True),
 }
 _COUNTS = ("trial_days", "prepaid_deliveries", "billing_day", "cutoff_days", "minimum_orders")
 
@@ -61,6 +64,14 @@ def read_discount(row: Row, currency: str) -> Reduction:
         row.refuse("quantity", "A discount's quantity is 1.")
     orders = row.count("discount_orders", MOST_ORDERS)
     return Reduction(row.text("product") or "Discount", percent or None, abs(amount) if amount else None, orders)
+
+
+def read_rise(row: Row, currency: str) -> tuple[Decimal, datetime] | None:
+    if "coming_price" not in row.cells and "coming_price_from" not in row.cells:
+        return None
+    row.need("coming_price", "coming_price_from")
+    price, day = row.amount("coming_price", currency), row.day("coming_price_from")
+    return (price, row.spelling.calendar.start_of(day)) if price is not None and day else None
 
 
 def _read_percent(text: str) -> Decimal:
