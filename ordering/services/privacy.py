@@ -233,9 +233,10 @@ def _erase_the_person(customer: Customer, now: datetime) -> None:
     )
     for model in (SubscriptionItem, OneOff):
         model.objects.filter(subscription__customer=customer).update(options={})
-    for pk, paid in customer.subscriptions.exclude(paid_round=None).values_list("pk", "paid_round"):
-        items = [item | {"options": {}} for item in paid["items"]]
-        Subscription.objects.filter(pk=pk).update(paid_round=paid | {"items": items})
+    for pk, paid in customer.subscriptions.values_list("pk", "paid_round"):
+        if paid:
+            items = [item | {"options": {}} for item in paid["items"]]
+            Subscription.objects.filter(pk=pk).update(paid_round=paid | {"items": items})
     customer.addresses.update(**{name: "" for name in ADDRESS_FIELDS if name not in KEPT_OF_AN_ADDRESS})
     customer.email, customer.name, customer.reference, customer.erased_at = _placeholder(customer), "", "", now
     customer.save()
