@@ -37,6 +37,7 @@ GROUPS: dict[str, dict[str, tuple[str, str]]] = {
         "ordering.ShippingMethod": ("Shipping", "local_shipping"),
         "ordering.TaxRate": ("Tax", "percent"),
         "ordering.StockLocation": ("Stock locations", "warehouse"),
+        "subscriptions.CancelReason": ("Cancel reasons", "contact_support"),
         "notifications.Wording": ("Email wording", "edit_note"),
     },
     "Retries and renewals": {
@@ -75,6 +76,7 @@ def navigation(request: HttpRequest) -> list[dict[str, Any]]:
     if request.user.has_perm(MAY_SEE):
         top.append(_item("Going live", "rocket_launch", reverse("admin:going_live")))
         top.append(_item("Forecast", "insights", reverse("admin:forecast")))
+        top.append(_item("Why people leave", "logout", reverse("admin:leaving")))
     groups: list[dict[str, Any]] = [{"items": top}]
     for heading, lists in GROUPS.items():
         items = [_item(*lists[label], list_url(models.pop(label))) for label in lists if label in models]

@@ -49,8 +49,15 @@ class BackOffice(UnfoldAdminSite):
 
     def extra_urls(self) -> list[URLPattern]:
         from config.staff.views import two_step_page
+        from ordering.dashboard.leaving import leaving_page
         from ordering.dashboard.move import move_page
         from ordering.dashboard.views import forecast_page, going_live_page
 
-        pages = {"forecast": forecast_page, "going_live": going_live_page, "move": move_page, "two_step": two_step_page}
+        pages = {
+            "forecast": forecast_page,
+            "going_live": going_live_page,
+            "leaving": leaving_page,
+            "move": move_page,
+            "two_step": two_step_page,
+        }
         return [path(f"{name.replace('_', '-')}/", self.admin_view(view), name=name) for name, view in pages.items()]

@@ -1,6 +1,7 @@
 """The decorators that every view wears. They decide who gets in, and hand the view a `Visit`."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import wraps
 from typing import Any
 
@@ -21,6 +22,7 @@ from ordering.links import read_order_token
 from ordering.models import Order
 from payments.addresses import with_query
 from subscriptions.models import Subscription
+from subscriptions.services.minimums import watching_minimum
 
 View = Callable[..., HttpResponse]
 
@@ -99,7 +101,8 @@ def subscription_page(*, needs: str = "") -> Callable[[View], View]:
             if needs and not getattr(visit.store, needs):
                 visit.warn(_("Please contact us to make this change."))
                 return visit.back_to(subscription)
-            return or_back_to(subscription, visit, view, **kwargs)
+            with watching_minimum(subscription, visit.rules, **visit.stamp) if visit.is_post else nullcontext():
+                return or_back_to(subscription, visit, view, **kwargs)
 
         return answer
 

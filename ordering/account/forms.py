@@ -13,10 +13,12 @@ from ordering.account.summaries import totals_by_frequency
 from ordering.account.visit import Visit
 from payments.models import PaymentMethod
 from subscriptions.address_forms import ChecksAddress
-from subscriptions.models import ADDRESS_FIELDS, Address, Interval, Market, Product, Subscription, SubscriptionItem
+from subscriptions.models import ADDRESS_FIELDS, Address, Product, Subscription, SubscriptionItem
 from subscriptions.models.catalogue import MOST_UNITS
 from subscriptions.models.validators import countries
 from subscriptions.services.catalogue import PriceList
+from subscriptions.services.choices import intervals_for, products_for
+from subscriptions.services.choices import offered_intervals as offered_intervals
 from subscriptions.services.lifecycle import LONGEST_REASON
 
 NEW_CARD = "new"
@@ -52,7 +54,19 @@ class NextRunForm(Form):
 
 
 class CancelForm(Form):
-    reason = forms.CharField(label=_("Would you tell us why?"), required=False, max_length=LONGEST_REASON)
+    reason = forms.CharField(label=_("Anything you would like to tell us?"), required=False, max_length=LONGEST_REASON)
+
+
+class CancelRequestForm(Form):
+    email = forms.EmailField(
+        label=_("The email address that you order with"),
+        max_length=254,
+        widget=forms.EmailInput({"autocomplete": "email"}),
+    )
+    name = forms.CharField(
+        label=_("Your name"), required=False, max_length=200, widget=forms.TextInput({"autocomplete": "name"})
+    )
+    message = forms.CharField(label=_("Which subscription, or why"), required=False, max_length=LONGEST_REASON)
 
 
 class PauseForm(Form):
@@ -73,7 +87,7 @@ class IntervalForm(Form):
 
     def __init__(self, visit: Visit, subscription: Subscription) -> None:
         super().__init__(visit.posted, initial={"interval": subscription.interval_id})
-        self.intervals = {row.pk: row for row in (*offered_intervals(subscription.market), subscription.interval)}
+        self.intervals = {row.pk: row for row in (*intervals_for(subscription), subscription.interval)}
         totals, currency = (
             totals_by_frequency(subscription, list(self.intervals.values())),
             subscription.market.currency,
@@ -84,20 +98,16 @@ class IntervalForm(Form):
         self.offer("interval", list(zip(self.intervals, labels, strict=True)))
 
 
-def offered_intervals(market: Market) -> list[Interval]:
-    model = market.subscription_model
-    allowed = model.intervals.all() if model else Interval.objects.all()
-    return sorted(allowed.filter(is_offered=True), key=lambda row: row.cadence.days)
-
-
 class ItemForm(Form):
     product = forms.ChoiceField(label=_("Product"))
     quantity = forms.IntegerField(label=_("Quantity"), min_value=1, max_value=MOST_UNITS, initial=1)
 
-    def __init__(self, visit: Visit, subscription: Subscription, item: SubscriptionItem | None = None) -> None:
+    def __init__(
+        self, visit: Visit, subscription: Subscription, item: SubscriptionItem | None = None, *, once: bool = False
+    ) -> None:
         super().__init__(visit.posted)
         currency = subscription.market.currency
-        priced = _products_on_offer(subscription)
+        priced = _products_on_offer(subscription, once=once)
         if item and item.product:
             priced.insert(0, (item.product, item.unit_price))
             self.initial = {"product": item.product.public_id, "quantity": item.quantity}
@@ -111,16 +121,13 @@ class ItemForm(Form):
         return {"product": self.products[self.cleaned_data["product"]], "quantity": self.cleaned_data["quantity"]}
 
 
-def _products_on_offer(subscription: Subscription) -> list[tuple[Product, Decimal]]:
-    if subscription.is_licence:
-        return []
-    products = Product.objects.filter(is_active=True, is_offered=True, licence_term=None).exclude(
-        pk__in=subscription.items.exclude(product=None).values("product")
-    )
-    if subscription.shipping_address is None:
-        products = products.filter(requires_shipping=False)
-    prices = PriceList(product.pk for product in products)
-    priced = ((p, prices.get(p.pk, subscription.market.currency, subscription.interval_id)) for p in products)
+def _products_on_offer(subscription: Subscription, *, once: bool) -> list[tuple[Product, Decimal]]:
+    """A one-off item takes no frequency's price, and may be more of what each order has."""
+    products = products_for(subscription)
+    if not once:
+        products = products.exclude(pk__in=subscription.items.exclude(product=None).values("product"))
+    prices, tier = PriceList(product.pk for product in products), None if once else subscription.interval_id
+    priced = ((p, prices.get(p.pk, subscription.market.currency, tier)) for p in products)
     return [(product, subscription.on_its_plan(price)) for product, price in priced if price is not None]
 
 

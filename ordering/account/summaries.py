@@ -16,21 +16,23 @@ from notifications.common.errors import Refused
 from notifications.common.related import attach, grouped
 from ordering.account.obstacles import Obstacle, obstacle_to
 from ordering.account.visit import Visit
-from ordering.engine.building import estimate_orders
+from ordering.engine.building import copy_from, estimate_orders, price_orders
+from ordering.engine.extras import Contents
 from ordering.engine.jobs import lines_of
 from ordering.models import Order, OrderLine
 from ordering.services.attempts import check_can_pay, check_can_retry
 from ordering.stores.builtin import BuiltInStore
 from payments import money
 from payments.outcomes import PAYMENT_CAUSES, Cause
-from subscriptions.models import ErrorClass, Interval, Status, Subscription, SubscriptionItem
+from subscriptions.models import Discount, ErrorClass, Interval, Status, Subscription, SubscriptionItem
 from subscriptions.models.subscriptions import Item
 from subscriptions.planning import upcoming_runs
 from subscriptions.services.card_warnings import card_warning
+from subscriptions.services.catalogue import PriceList
 from subscriptions.services.dates import can_undo_skip
 from subscriptions.services.editing import retries_with_new_method, thaw
 from subscriptions.services.items import prices_by_frequency
-from subscriptions.services.lifecycle import cancellation_note, check_can_resume
+from subscriptions.services.lifecycle import cancel_would_wait, cancellation_note, check_can_resume
 
 RUNS_SHOWN = 3
 _BADGES: dict[str, tuple[Any, str]] = {
@@ -75,7 +77,26 @@ class Summary:
     def badge(self) -> tuple[Any, str]:
         if self.subscription.status == Status.PAYMENT_PENDING and self.trouble:
             return _BADGES[Status.RETRY]
+        if self.subscription.status == Status.ACTIVE and self.subscription.cancel_asked_at:
+            return _("Ending"), "quiet"
+        if self.subscription.status == Status.ACTIVE and self.subscription.is_on_trial:
+            return _("On trial"), "good"
         return _BADGES[self.subscription.status]
+
+    @property
+    def cancel_note(self) -> str:
+        return cancellation_note(self.subscription, self.visit.rules, now=self.visit.now)
+
+    @property
+    def if_cancelled(self) -> str:
+        if cancel_would_wait(self.subscription):
+            return self.cancel_note
+        return f"{_('It stops at once, and no new payment is taken.')} {self.cancel_note}".strip()
+
+    @property
+    def next_order_differs(self) -> bool:
+        """From its items as they are listed."""
+        return any(line.extra or line.deliveries != 1 for line in self.estimated_lines)
 
     @property
     def priced_items(self) -> list[tuple[SubscriptionItem, Item]]:
@@ -129,7 +150,7 @@ class Summary:
     def detail(self) -> str:
         subscription, rules = self.subscription, self.visit.rules
         if subscription.has_ended:
-            return cancellation_note(subscription, rules, now=self.visit.now)
+            return self.cancel_note
         if subscription.in_flight:
             return _("A payment is being confirmed.")
         if self.obstacle:
@@ -147,6 +168,8 @@ class Summary:
             return _("To renew it, we charge %(amount)s on %(date)s.") % facts
         if subscription.status == Status.PAUSED:
             return _("The first order after that is on %(date)s.") % facts
+        if subscription.prepaid_left and not amount:
+            return _("It is paid for already.")
         if subscription.market.has_outside_store:
             return _("It comes to %(amount)s, and shipping and tax may be added.") % facts
         return _("It comes to %(amount)s.") % facts
@@ -223,7 +246,8 @@ class Summary:
     @property
     def can_skip_failed_order(self) -> bool:
         is_stuck = self.subscription.status in (Status.RETRY, Status.FAILED) and not self.subscription.in_flight
-        return is_stuck and self.visit.store.customers_can_skip and not self.why_not_resume
+        is_allowed = self.visit.store.customers_can_skip and not self.subscription.cancel_asked_at
+        return is_stuck and is_allowed and not self.why_not_resume
 
     @property
     def can_undo_skip(self) -> bool:
@@ -278,6 +302,7 @@ def summarise_all(visit: Visit, subscriptions: Sequence[Subscription]) -> list[S
         if order := unpaid.get(subscription.pk):
             order.subscription, order.installment = subscription, subscription.installment
         summaries.append(Summary(visit, subscription, items[subscription.pk], estimate, lines, order))
+    attach([each.terms for each in subscriptions if each.terms], "plan")
     _find_obstacles(summaries)
     return summaries
 
@@ -304,18 +329,27 @@ def summarise(visit: Visit, subscription: Subscription) -> Summary:
 
 
 def totals_by_frequency(subscription: Subscription, intervals: Sequence[Interval]) -> dict[Interval, Decimal]:
-    """What an order would come to after a change to each."""
+    """What a usual order would come to after a change to each: one delivery, with only the discounts that last."""
     items = list(subscription.items.select_related("product"))
     prices = prices_by_frequency(subscription, items, intervals)
-    totals = {each: _total_at(subscription, items, each) for each in set(prices.values())}
+    # An amount comes off a whole prepaid round, so it says nothing about one delivery.
+    is_prepaid = subscription.terms and subscription.terms.prepaid_deliveries
+    lasting = [each for each in subscription.discounts.filter(orders_left=None) if each.percent or not is_prepaid]
+    totals = {each: _total_at(subscription, items, each, lasting) for each in set(prices.values())}
     return {interval: totals[each] for interval, each in prices.items()}
 
 
-def _total_at(subscription: Subscription, items: Sequence[SubscriptionItem], prices: Sequence[Decimal]) -> Decimal:
+def _total_at(
+    subscription: Subscription,
+    items: Sequence[SubscriptionItem],
+    prices: Sequence[Decimal],
+    lasting: Sequence[Discount],
+) -> Decimal:
     subscription, repriced = copy(subscription), [copy(item) for item in items]
     for item, price in zip(repriced, prices, strict=True):
         if item.unit_price != price:
             item.unit_price = price
             thaw(subscription)
-    ((order, _lines),) = estimate_orders([subscription], {subscription.pk: repriced})
+    order = Order()
+    price_orders([(order, copy_from(subscription, Contents(repriced, discounts=lasting), order, PriceList(())))])
     return Decimal(order.total)

@@ -24,6 +24,8 @@ _subscription = [
     path("frequency/", schedule.change_interval, name="frequency"),
     path("items/", contents.add_item, name="add-item"),
     path("items/<slug:item_id>/", contents.change_item, name="item"),
+    path("one-offs/", contents.add_one_off, name="add-one-off"),
+    path("one-offs/remove/", contents.remove_one_off, name="remove-one-off"),
     path("address/", contents.change_address, {"field": "shipping_address"}, name="address"),
     path("billing-address/", contents.change_address, {"field": "billing_address"}, name="billing-address"),
 ]

@@ -5,6 +5,7 @@ from subscriptions.models.extras import Discount, DiscountCode, OneOff
 from subscriptions.models.imports import Import, ImportProblem
 from subscriptions.models.installments import Installment
 from subscriptions.models.intervals import Interval
+from subscriptions.models.leaving import CancelAnswer, CancelReason, CancelRequest, OfferKind
 from subscriptions.models.markets import Market, SubscriptionModel
 from subscriptions.models.plans import Plan, SoldTerms
 from subscriptions.models.policies import ErrorClass, ErrorCodeMapping, RetryPolicy, RetryRule, Timetable
@@ -15,7 +16,10 @@ __all__ = [
     "PROTECTED_SETTINGS",
     "Address",
     "BundleItem",
+    "CancelAnswer",
     "CancelCause",
+    "CancelReason",
+    "CancelRequest",
     "Customer",
     "Discount",
     "DiscountCode",
@@ -27,6 +31,7 @@ __all__ = [
     "Interval",
     "Kind",
     "Market",
+    "OfferKind",
     "OneOff",
     "Plan",
     "Product",

@@ -89,7 +89,9 @@ def test_an_action_needs_a_post_with_its_token(staff):
 
 
 def pages():
-    yield from (reverse(f"admin:{name}") for name in ("index", "forecast", "two_step", "bulk_reprice", "bulk_swap"))
+    yield from (
+        reverse(f"admin:{name}") for name in ("index", "forecast", "leaving", "two_step", "bulk_reprice", "bulk_swap")
+    )
     for model in admin.site._registry:
         yield list_url(model)
         rows = model._default_manager.order_by("pk")

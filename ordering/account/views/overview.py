@@ -6,6 +6,7 @@ from django.http import HttpResponse
 
 from ordering.account.access import account_page, order_page, subscription_page
 from ordering.account.bills import Bill
+from ordering.account.plans import PlanSummary, what_a_change_waits_for
 from ordering.account.summaries import summarise, summarise_all
 from ordering.account.visit import Visit
 from ordering.models import LicenceKey, Order
@@ -29,10 +30,13 @@ def home(visit: Visit) -> HttpResponse:
 @subscription_page()
 def subscription(visit: Visit, subscription: Subscription) -> HttpResponse:
     orders = visit.orders().filter(Q(subscription=subscription) | Q(origins__subscription=subscription)).distinct()
+    summary = summarise(visit, subscription)
     return visit.render(
         "subscription",
         subscription=subscription,
-        summary=summarise(visit, subscription),
+        summary=summary,
+        plan=PlanSummary(summary),
+        change_note=what_a_change_waits_for(subscription),
         orders=_listed(orders)[:RECENT_ORDERS],
         keys=_keys(orders)[:PAGE_SIZE] if subscription.is_licence else (),
     )

@@ -9,6 +9,7 @@ from notifications.common.errors import Refused
 from ordering.account.access import subscription_page
 from ordering.account.bills import check_total, tell_outcome
 from ordering.account.forms import DateForm, IntervalForm, NextRunForm
+from ordering.account.plans import what_a_change_waits_for
 from ordering.account.summaries import summarise
 from ordering.account.visit import Visit
 from ordering.models.attempts import TOTAL_CHANGED
@@ -41,6 +42,8 @@ def undo_skip(visit: Visit, subscription: Subscription) -> HttpResponse:
 def skip_failed_order(visit: Visit, subscription: Subscription) -> HttpResponse:
     if visit.is_post and subscription.status in (Status.RETRY, Status.FAILED):
         refuse_in_flight(subscription)
+        if subscription.cancel_asked_at:  # Resuming would withdraw the cancel.
+            raise Refused(_("This order cannot be skipped while your cancellation waits for it."))
         lifecycle.resume(subscription, send_email=False, **visit.stamp)
         visit.say(_("That order is skipped, and your subscription carries on."))
     return visit.back_to(subscription)
@@ -103,6 +106,7 @@ def change_interval(visit: Visit, subscription: Subscription) -> HttpResponse:
     intro = _("Your next order keeps its date, and later ones are counted from it.")
     if subscription.market.has_outside_store:
         intro += " " + _("Shipping and tax may be added when the order is placed.")
+    intro = f"{intro} {what_a_change_waits_for(subscription)}".strip()
     return visit.render("change", subscription=subscription, form=form, title=_("Change the frequency"), intro=intro)
 
 
