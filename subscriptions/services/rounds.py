@@ -37,7 +37,7 @@ def items_to_deliver(
         # No order holds an imported round's products, so one may have been deleted since.
         if all(values["product_id"] is None or values["product_id"] in products for values in kept):
             items = [_as_item(values, products) for values in kept]
-            if _worth(items, subscription) != _worth(current[subscription.pk], subscription):
+            if _cost(items, subscription) != _cost(current[subscription.pk], subscription):
                 paid_for[subscription.pk] = items
     return paid_for
 
@@ -74,5 +74,8 @@ def _as_item(values: dict[str, Any], products: dict[int, Product]) -> Subscripti
     return item
 
 
-def _worth(items: Sequence[SubscriptionItem], subscription: Subscription) -> Decimal:
-    return pricing.price(pricing.untaxed(items), subscription.market.currency).subtotal
+def _cost(items: Sequence[SubscriptionItem], subscription: Subscription) -> tuple[Decimal, Decimal, bool]:
+    """What decides the price of a delivery: its goods, how much of them is taxed, and whether it ships."""
+    worth = pricing.price(pricing.untaxed(items), subscription.market.currency).subtotal
+    taxed = sum((item.total for item in items if item.product and item.product.is_taxable), Decimal(0))
+    return worth, taxed, any(item.product and item.product.requires_shipping for item in items)
