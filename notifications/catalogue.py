@@ -51,6 +51,7 @@ EVENT_TYPES = {
     "licence.key_delivered": "A licence key was delivered.",
     "customer.created": "A customer was added.",
     "customer.updated": "A customer's details changed.",
+    "customer.cancel_requested": "The public cancel form was sent with their address. Nothing is cancelled yet.",
     "customer.erased": "A customer's personal data was erased.",
     "payment_method.added": "A payment method was saved.",
     "payment_method.updated": "A payment method's details or standing changed.",

@@ -62,6 +62,13 @@ KINDS = {
         "items total payment_note order_date",
     ),
     "cancelled": Kind(_("Cancelled"), _("A subscription was cancelled."), "items note", Switch.STORE_CONFIGURATION),
+    "cancel_requested": Kind(
+        _("Cancel request received"),
+        _("The public cancel form was sent with a customer's address."),
+        "asked_at items confirm_url",
+        Switch.NOWHERE,
+        required="confirm_url",
+    ),
     "paused_unpaid": Kind(
         _("Paused for unpaid orders"), _("A subscription was paused because transfers have not arrived."), "items note"
     ),

@@ -18,6 +18,7 @@ GROUPS: dict[str, dict[str, tuple[str, str]]] = {
         "subscriptions.Product": ("Products", "inventory_2"),
         "subscriptions.Plan": ("Plans", "loyalty"),
         "subscriptions.DiscountCode": ("Discount codes", "sell"),
+        "subscriptions.CancelRequest": ("Cancel requests", "unsubscribe"),
         "ordering.BulkJob": ("Bulk work", "checklist"),
         "subscriptions.Import": ("Import", "upload"),
         "ordering.Export": ("Export", "download"),

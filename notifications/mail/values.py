@@ -44,6 +44,8 @@ def sample_values() -> dict[str, str]:
         **dict.fromkeys(("account_url", "order_url", "pay_url", "manage_url", "sign_in_url"), link),
         **dict.fromkeys(("next_date", "order_date", "debit_date"), _("12 July 2027")),
         **dict.fromkeys(("total", "amount"), "$42.00"),
+        "confirm_url": link,
+        "asked_at": _("12 July 2027, 09:30 (UTC)"),
         "customer_name": _("Sam Sample"),
         "interval": _("Monthly"),
         "price": _("$42.00 for each order"),

@@ -1,4 +1,4 @@
-"""How often the sign-in form may be used. The counts are in the cache, which all processes share."""
+"""How often the sign-in and cancel forms may be used. The counts are in the cache, which all processes share."""
 
 from datetime import datetime
 
@@ -15,8 +15,17 @@ FOR_EACH_CLIENT = 20
 
 def may_ask_for_link(request: HttpRequest, email: str, *, now: datetime) -> bool:
     """Addresses that are nobody's count as well, so a refusal reveals nothing."""
-    return take_turn(f"client:{client_address(request)}", FOR_EACH_CLIENT, now) and take_turn(
-        f"email:{email.lower()}", FOR_EACH_EMAIL, now
+    return _may_ask("", request, email, now)
+
+
+def may_ask_to_cancel(request: HttpRequest, email: str, *, now: datetime) -> bool:
+    """Counted apart, so that someone who could not sign in can still cancel."""
+    return _may_ask("cancel:", request, email, now)
+
+
+def _may_ask(form: str, request: HttpRequest, email: str, now: datetime) -> bool:
+    return take_turn(f"{form}client:{client_address(request)}", FOR_EACH_CLIENT, now) and take_turn(
+        f"{form}email:{email.lower()}", FOR_EACH_EMAIL, now
     )
 
 

@@ -1,6 +1,17 @@
 from django.urls import include, path
 
-from ordering.account.views import cards, contents, lifecycle, logo, overview, paying, returns, schedule, sign_in
+from ordering.account.views import (
+    cancel_requests,
+    cards,
+    contents,
+    lifecycle,
+    logo,
+    overview,
+    paying,
+    returns,
+    schedule,
+    sign_in,
+)
 
 # These two lists are all that an order's link opens.
 _order = [
@@ -36,6 +47,8 @@ urlpatterns = [
     path("logo/", logo.logo, name="logo"),
     path("sign-in/", sign_in.ask_for_link, name="sign-in"),
     path("sign-in/<token>/", sign_in.open_link, name="open-link"),
+    path("cancel/", cancel_requests.ask, name="ask-to-cancel"),
+    path("cancel/<token>/", cancel_requests.confirm, name="confirm-cancel"),
     path("sign-out/", sign_in.sign_out, name="sign-out"),
     path("subscriptions/<slug:subscription_id>/", include([*_subscription, *_subscription_block])),
     path("orders/", overview.orders, name="orders"),

@@ -3,6 +3,7 @@
 from ordering.admin import (  # noqa: F401
     api_keys,
     builtin_store,
+    cancel_requests,
     codes,
     connections,
     copies,

@@ -20,7 +20,7 @@ from ordering.models.sign_ups import FROM_SIGN_UP
 from ordering.services.reversals import has_overdue_refund
 from ordering.services.won_disputes import awaits_resuming
 from subscriptions.admin.shared import list_url
-from subscriptions.models import Installment, Product, Status, Subscription
+from subscriptions.models import CancelRequest, Installment, Product, Status, Subscription
 from subscriptions.rulebook import Rulebook
 from subscriptions.services.payability import cannot_be_charged, on_test_cards
 
@@ -65,6 +65,8 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
          Finding, Q(kind=Finding.Kind.STRAY, ruled_at=None), True),
         ("put_off", "Orders put off", "A gateway or store is busy, or its keys are wrong. They are tried again.",
          Order, BEING_PUT_OFF & ~Q(put_off_by=""), True),
+        ("cancel_requests", "Unconfirmed cancel requests", "Orders carry on until you carry each out, or dismiss it.",
+         CancelRequest, Q(status=CancelRequest.Status.OPEN), True),
         ("set_aside", "Subscriptions set aside", "They raised an error, and wait to be put back.",
          Subscription, Q(set_aside_at__isnull=False), True),
         ("missed", "Missed orders", "Found too late to order by themselves. Retry or reschedule.",

@@ -15,7 +15,17 @@ from ordering.engine.closing import close_order
 from ordering.models import Attempt, IdempotentRequest, LicenceKey, Order, OrderCopy, OrderLine, RenewalConsent
 from ordering.services.sign_ups import forget_sign_ups_of
 from payments.models import Charge, Refund, Wallet
-from subscriptions.models import ADDRESS_FIELDS, CancelCause, Customer, Discount, OneOff, Subscription, SubscriptionItem
+from subscriptions.models import (
+    ADDRESS_FIELDS,
+    CancelAnswer,
+    CancelCause,
+    CancelRequest,
+    Customer,
+    Discount,
+    OneOff,
+    Subscription,
+    SubscriptionItem,
+)
 from subscriptions.models.plans import TERMS
 from subscriptions.services.customers import refuse_erased
 from subscriptions.services.lifecycle import cancel_locked
@@ -53,6 +63,10 @@ def export_customer(customer: Customer, *, actor: str, now: datetime) -> dict[st
             ),
             "subscriptions": _subscriptions(customer),
             "orders": _orders(customer),
+            "cancel_requests": _rows(
+                _cancel_requests(customer), "asked_at", "email", "name", "message", "status", "note"
+            ),
+            "cancel_answers": _rows(_cancel_answers(customer), "at", "reason", "comment", "offer", "stayed"),
             "emails": _rows(emails, "kind", "to", "status", "queued_at", "sent_at"),
             "bounces": _rows(bounces_of(customer.public_id), "address", "type", "reason", "at"),
             "history": _rows(Event.objects.filter(customer=customer.public_id), "at", "type", "summary"),
@@ -78,6 +92,7 @@ def erase_customer(customer: Customer, *, actor: str, now: datetime) -> None:
         _erase_payment_details(customer, now)
         _erase_api_answers(customer)
         forget_sign_ups_of(customer)
+        _erase_wishes_to_cancel(customer, now)
         _erase_the_person(customer, now)
         work.news.event("customer.erased", About(customer=customer.public_id), "Their personal data was erased.")
 
@@ -225,6 +240,22 @@ def _erase_api_answers(customer: Customer) -> None:
     ids = [customer.public_id, *(pid for rows in theirs for pid in rows.values_list("public_id", flat=True))]
     for some in (ids[start : start + 200] for start in range(0, len(ids), 200)):
         IdempotentRequest.objects.filter(answer__regex="|".join(some)).update(answer="")
+
+
+def _cancel_requests(customer: Customer) -> QuerySet[CancelRequest]:
+    """Also those that came with their address before it was a customer's."""
+    return CancelRequest.objects.filter(Q(customer=customer) | Q(customer=None, email=customer.email))
+
+
+def _cancel_answers(customer: Customer) -> QuerySet[CancelAnswer]:
+    return CancelAnswer.objects.filter(subscription__customer=customer)
+
+
+def _erase_wishes_to_cancel(customer: Customer, now: datetime) -> None:
+    requests, status = _cancel_requests(customer), CancelRequest.Status
+    requests.filter(status=status.OPEN).update(status=status.NEEDLESS, closed_at=now)
+    requests.update(customer=customer, email="", name="", message="", note="")
+    _cancel_answers(customer).update(comment="")
 
 
 def _erase_the_person(customer: Customer, now: datetime) -> None:
