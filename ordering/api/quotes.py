@@ -47,7 +47,7 @@ class Quotes(Endpoint):
     only_reads = True
 
     @extend_schema(request=QuoteInput, responses=QuoteOutput)
-    def post(self, request: Request) -> Response:
+    def post(self, request: Request) -> Response:  # type: ignore[override]
         """What a checkout would come to. Nothing is kept, and a read-only key may ask."""
         with transaction.atomic():
             quoted = quote(**self.read(QuoteInput), now=self.now)

@@ -27,6 +27,8 @@ def test_a_plan_is_checked_whole_and_a_change_leaves_what_was_sold(api):
     assert (plan["intervals"], plan["products"], plan["percent_off"]) == (["1 month"], ["TEA"], "10.00")
     order, path = sell(api, plan)
     assert (order["total"], order["lines"][0]["plan"]) == ("9.00", plan["id"])
+    [created] = api.get("events/?type=subscription.created")["results"]
+    assert (created["data"]["plan"], created["data"]["terms"]["billing_day"]) == (plan["id"], 15)
     for change, field in [
         ({"intervals": ["weekly"]}, "billing_day"),
         ({"products": ["TEA", "MATE"]}, "products[1]"),

@@ -7,12 +7,12 @@ import pytest
 from django.urls import reverse
 
 from notifications.models import Email
-from ordering.bulk.jobs import call_off
 from ordering.bulk.running import run_jobs
 from ordering.models import BulkJob
 from ordering.services.attempts import order_now
 from ordering.services.projection import coming_orders
 from subscriptions.models import Subscription
+from tests.admin.staff import Staff
 from tests.api.helpers import checkout
 from tests.checkout.helpers import BY
 from tests.engine.helpers import captured
@@ -79,7 +79,8 @@ def test_it_is_thirty_days_ahead_and_can_be_called_off_for_those_whose_price_has
     assert job.arguments["starts_on"] == "2027-07-12"
     order_now(early, **BY)
     api.patch(f"subscription-items/{edited.items.get().public_id}/", {"unit_price": "8.00"})
-    assert call_off(job, **BY).total == 1
+    Staff.with_every_permission("sam").do(job, "call-off")
+    assert BulkJob.objects.latest("pk").total == 1
     run_jobs(lambda: BOUGHT)
     sweep_until("2027-08-13")
     assert (sorted(map(Decimal, captured())), len(told("price_change_called_off"))) == ([8, 8, 10, 10], 1)

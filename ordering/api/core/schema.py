@@ -22,7 +22,7 @@ _IDEMPOTENCY_KEY = OpenApiParameter(
 
 class AutoSchema(openapi.AutoSchema):
     def get_override_parameters(self) -> list[Any]:
-        return [_IDEMPOTENCY_KEY] if self.method == "POST" and not self.view.only_reads else []
+        return [_IDEMPOTENCY_KEY] if self.method == "POST" and not getattr(self.view, "only_reads", False) else []
 
     def get_operation(self, *args: Any, **kwargs: Any) -> Any:
         if operation := super().get_operation(*args, **kwargs):
