@@ -36,6 +36,7 @@ from payments.gateways.base import SavedMethod
 from payments.models import CardSetup, PaymentMethod, Wallet
 from payments.outcomes import PAYMENT_CAUSES
 from payments.services.methods import save_method
+from payments.services.receipts import count_once
 from payments.services.setups import SETUP_LIFETIME, finish_setup
 from subscriptions.mail import mail_customer
 from subscriptions.models import Customer, Subscription
@@ -119,6 +120,10 @@ def carry_sign_ups_on(*, may_charge: bool, actor: str, now: datetime) -> None:
             _carry_on(sign_up, actor, now)
         except Exception:
             logger.exception("%s could not be carried on.", sign_up)
+            with working(now=now, actor=actor) as work:
+                if count_once("sign-up-error", str(sign_up.key)):
+                    about = sign_up.order.about if sign_up.order else About()
+                    work.news.alert_staff("A sign-up raised an error", about, "Each sweep tries it again. See the log.")
 
 
 def forget_sign_ups_of(customer: Customer) -> None:
@@ -203,7 +208,10 @@ def had_already(customer: Customer, offer: Offer) -> str:
     plan, code = offer.basket.plan, offer.today.order.code
     if plan and offer.has_trial and has_had_trial(customer, plan):
         return _("You have had the trial of “%(plan)s” already. You can sign up without it.") % {"plan": plan}
-    if code and uses_of(code).filter(customer=customer).exists():
+    use = uses_of(code).filter(customer=customer).first() if code else None
+    if use and use.in_flight:
+        return _("Your earlier payment with this code is still open. If you left it, try again in two hours.")
+    if use:
         return _("You have used the code %(code)s already. You can sign up without it.") % {"code": code}
     return ""
 

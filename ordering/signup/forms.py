@@ -88,7 +88,7 @@ class SignUpForm(ChecksAddress, AgreementForm):
         self.fields["country"].widget.attrs["autocomplete"] = "country"
         self.initial.setdefault("country", (market.countries or [Locale.parse(visit.store.locale).territory or ""])[0])
         if visit.holder:
-            self.initial |= {"email": visit.holder.email, "name": given.get("name", visit.holder.name)}
+            self.initial.update(email=visit.holder.email, name=given.get("name", visit.holder.name))
             self.fields["email"].disabled = True
         if self.chosen_plan:
             self._offer_plans(self.chosen_plan)
@@ -106,7 +106,7 @@ class SignUpForm(ChecksAddress, AgreementForm):
         rows = sorted(plan.intervals.all(), key=lambda row: row.cadence.days)
         self.intervals = {str(row.cadence): row for row in rows}
         self.offer("interval", [(key, row.name) for key, row in self.intervals.items()])
-        self.initial |= {"plan": plan.public_id, "interval": next(iter(self.intervals))}
+        self.initial.update(plan=plan.public_id, interval=next(iter(self.intervals)))
         with suppress(Refused, ValueError):
             if (wanted := str(Cadence.parse(self.given.get("interval", "")))) in self.intervals:
                 self.initial["interval"] = wanted
@@ -117,12 +117,8 @@ class SignUpForm(ChecksAddress, AgreementForm):
             self.fields[name] = forms.IntegerField(label=other.name, min_value=0, max_value=MOST_UNITS, required=False)
 
     @property
-    def extra_fields(self) -> Sequence[forms.BoundField]:
-        return [self[name] for name in self.extras]
-
-    @property
     def has_extras(self) -> bool:
-        return any(field.errors or self._so_far(field.name) for field in self.extra_fields)
+        return any(self.has_error(name) or self._so_far(name) for name in self.extras)
 
     @property
     def person_fields(self) -> Sequence[forms.BoundField]:

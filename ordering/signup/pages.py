@@ -13,8 +13,8 @@ _OWN_SCRIPTS_TOO = (
 )
 
 
-def show(visit: Visit, template: str, *, status: int = 200, **context: Any) -> HttpResponse:
+def show(visit: Visit, template: str, **context: Any) -> HttpResponse:
     shared = {"visit": visit, "store": visit.store, "palette": palette(visit.store.colour), "demo": settings.DEMO}
-    response = render(visit.request, f"signup/{template}.html", shared | context, status=status)
+    response = render(visit.request, f"signup/{template}.html", shared | context)
     response["Content-Security-Policy"] = _OWN_SCRIPTS_TOO
     return response

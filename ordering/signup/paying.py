@@ -66,7 +66,7 @@ def progress(visit: Visit, key: uuid.UUID) -> HttpResponse:
         return go_on(visit, sign_up)
     if visit.request.method == "GET":
         # Only the bank's step is asked about here. Other unknown outcomes keep to the sweep's timetable.
-        if (attempt := _attempt_of(sign_up)) and attempt.is_open and attempt.charge and attempt.charge.remote_id:
+        if (attempt := _attempt_of(sign_up)) and bank_url(attempt):
             with suppress(Refused):
                 check_attempt(attempt, **visit.stamp)
         sign_up = _advance(visit, sign_up)

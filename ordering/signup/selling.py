@@ -7,6 +7,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
+from django.db.models import Q
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect
 from django.utils.crypto import salted_hmac
@@ -77,7 +78,7 @@ def product(visit: Visit, sku: str) -> HttpResponse:
     context = {
         "product": sold[market],
         "markets": list(sold),
-        "plans": [(plan, _terms_of(plan, form)) for plan in form.plans],
+        "plans": [_plan_in_words(plan, form) for plan in form.plans],
         "extras": _extras(form),
         "problems": {} if pays else problems,
     }
@@ -165,7 +166,7 @@ def _given(visit: Visit) -> Mapping[str, Any]:
     request = visit.request
     if visit.is_post:
         return request.POST.dict()
-    earlier = SignUp.objects.filter(key=as_uuid(request.GET.get("again", "")), subscription=None)
+    earlier = SignUp.objects.filter(Q(key=as_uuid(request.GET.get("again", ""))), subscription=None)
     with suppress(SignUp.DoesNotExist, Refused):
         sign_up = earlier.get()
         basket = Basket.from_json(sign_up.basket)
@@ -193,8 +194,11 @@ def _wanted(visit: Visit, markets: Sequence[Market]) -> Market:
     return next(named, markets[0])
 
 
-def _terms_of(plan: Plan, form: SignUpForm) -> list[str]:
-    return terms_in_words(plan, form.basket.interval if plan == form.chosen_plan else plan.intervals.all()[0])
+def _plan_in_words(plan: Plan, form: SignUpForm) -> tuple[Plan, Decimal, list[str]]:
+    """With the price of one unit."""
+    interval = (form.basket.interval if plan == form.chosen_plan else None) or plan.intervals.all()[0]
+    price = _price_on(plan, PriceList([form.product.pk]), form.product, form.market, interval.pk)
+    return plan, price, terms_in_words(plan, interval)
 
 
 def _price_on(plan: Plan, prices: PriceList, product: Product, market: Market, interval_id: int | None) -> Decimal:

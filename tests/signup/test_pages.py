@@ -150,3 +150,19 @@ def test_a_quote_lists_the_shipping_that_reaches_the_address():
     lines = [NewLine(product=Product.objects.get())]
     priced = quote(market=Market.objects.get(), lines=lines, shipping_address=IDA, now=BOUGHT)
     assert ([each.code for each in priced.shipping_options], priced.order.total) == (["home"], Decimal(34))
+
+
+@pytest.mark.parametrize(
+    ("terms", "total", "recurs"),
+    [
+        ({"prepaid_deliveries": 3}, "81.00", "From September 12, 2027 you pay $81.00 for every 3 deliveries"),
+        ({"prepaid_deliveries": 3, "is_gift": True}, "81.00", "After that 10% off the usual price.3 deliveries, paid"),
+        ({"trial_days": 14}, "0.00", "From June 26, 2027 you pay $27.00 for each order"),
+        ({"trial_days": 14, "prepaid_deliveries": 2, "is_gift": True}, "0.00", "On June 26, 2027 you pay $54.00."),
+    ],
+)
+def test_the_page_says_what_recurs_and_when(client, terms, total, recurs):
+    Plan.objects.update(**terms)
+    page = read(client, TEA)
+    assert f"Total${total}" in page
+    assert recurs in page
