@@ -69,7 +69,8 @@ class PaymentMethodFilters(django_filters.FilterSet):
 
 
 class PaymentMethods(Resource):
-    queryset = PaymentMethod.objects.select_related("wallet__customer")
+    # A card that was given for an unpaid sign-up is nobody's.
+    queryset = PaymentMethod.objects.filter(wallet__customer__isnull=False).select_related("wallet__customer")
     serializer_class = PaymentMethodOutput
     filterset_class = PaymentMethodFilters
 
