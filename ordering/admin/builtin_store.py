@@ -46,7 +46,7 @@ class ShippingMethodAdmin(SettingAdmin):
             messages.warning(request, f"Where no method of yours serves, orders still ship free by “{free}”. {advice}")
 
     def overview(self, row: ShippingMethod, visit: Visit) -> Overview:
-        notes = ["A subscription that has chosen this method keeps it. If you switch it off, their orders fail."]
+        notes = ["Subscriptions that have chosen this method keep it. If you switch it off, their orders fail."]
         if row.gives_way and row.keeps_subscriptions_up_to:
             notes.append("Subscriptions from before the upgrade still take it first, and so keep their price.")
         return Overview(notes=notes)

@@ -1,12 +1,12 @@
 """Plans, each with a worked example of its first orders."""
 
 from typing import Any
-from urllib.parse import quote as escaped
 
 from django.conf import settings
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
+from django.urls import reverse
 from django.utils.html import format_html
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
@@ -126,7 +126,7 @@ class PlanAdmin(SettingAdmin):
 
 def _links(plan: Plan, products: list[Product], visit: Visit) -> Panel:
     def sign_up(product: Product, _: object) -> str:
-        path = f"/subscribe/{escaped(product.sku)}/?plan={plan.public_id}"
+        path = f"{reverse('signup:product', args=[product.sku])}?plan={plan.public_id}"
         return format_html('<a class="text-link" href="{}">{}{}</a>', path, settings.SITE_URL, path)
 
     store, note = visit.rules.store, ""

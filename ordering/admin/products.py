@@ -25,7 +25,7 @@ from subscriptions.admin.shared import (
 )
 from subscriptions.admin.shared.forms import picture_field
 from subscriptions.admin.shared.settings import SettingForm
-from subscriptions.models import BundleItem, Product, ProductPrice
+from subscriptions.models import BundleItem, Market, Product, ProductPrice
 from subscriptions.rulebook import Rulebook
 from subscriptions.services.licensed import RENEWAL_FIELDS, follow_catalogue
 from subscriptions.services.pictures import LARGEST_PICTURE_KB, set_picture
@@ -70,6 +70,14 @@ class PriceInline(SettingInline):
     fields = ("currency", "amount", "interval")
     ordering = ("currency", "-interval_id")
     verbose_name, verbose_name_plural = "price", "prices, and tiers by frequency"
+
+    def get_extra(self, request: HttpRequest, obj: Any = None, **options: Any) -> int:
+        return int(obj is None)
+
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
+        if db_field.name == "currency":
+            options["initial"] = Market.objects.values_list("currency", flat=True).first()
+        return super().formfield_for_dbfield(db_field, request, **options)
 
 
 class PartInline(SettingInline):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from django.conf import settings
+from django.db.models import Exists
 from django.urls import reverse
 
 from ordering.models import Order, ShippingMethod, TaxRate
@@ -23,26 +24,55 @@ class Step(NamedTuple):
     url: str = ""
 
 
+class _Found(NamedTuple):
+    product: bool
+    delivery: bool
+    goods_to_ship: bool
+    plan: bool
+    own_shipping: bool
+    tax_rate: bool
+    checkout: bool
+    real_payment: bool
+
+
 def steps(store: StoreConfiguration) -> list[Step]:
     markets = list(Market.objects.all())
-    return [*_to_a_test_sign_up(store, markets), *_to_real_payments(store, markets)]
+    return _steps(store, markets, _look(markets))
 
 
 def steps_left(store: StoreConfiguration) -> list[Step]:
     """None once the store has taken real money: what it has passed over by then, it does not need."""
-    real_payments = Charge.objects.filter(status=Charge.Status.CAPTURED).exclude(gateway=SANDBOX)
-    if settings.DEMO or (_has_gateway(list(Market.objects.all())) and real_payments.exists()):
+    if settings.DEMO:
         return []
-    return [step for step in steps(store) if not step.is_done]
+    found = _look(markets := list(Market.objects.all()))
+    return [] if found.real_payment else [step for step in _steps(store, markets, found) if not step.is_done]
 
 
-def _to_a_test_sign_up(store: StoreConfiguration, markets: list[Market]) -> list[Step]:
-    currencies = sorted({market.currency for market in markets})
+def _look(markets: list[Market]) -> _Found:
+    """In one statement, since the home page asks each time."""
     products = products_on_sale()
-    has_product, needs_plan = products.exists(), products.filter(licence_term=None).exists()
+    paid = Charge.objects.filter(status=Charge.Status.CAPTURED).exclude(gateway=SANDBOX)
+    sought = (
+        products,
+        products.filter(licence_term=None),
+        products.filter(requires_shipping=True),
+        Plan.objects.filter(is_active=True),
+        ShippingMethod.objects.filter(is_active=True).exclude(is_last_resort=True, price=0),
+        TaxRate.objects.all(),
+        Order.objects.filter(kind=Order.Kind.CHECKOUT, placed_at__isnull=False),
+        paid if _has_gateway(markets) else paid.none(),
+    )
+    answers = {f"has_{name}": Exists(rows) for name, rows in zip(_Found._fields, sought, strict=True)}
+    return _Found(*StoreConfiguration.objects.annotate(**answers).values_list(*answers).get())
+
+
+def _steps(store: StoreConfiguration, markets: list[Market], found: _Found) -> list[Step]:
+    return [*_to_a_test_sign_up(store, markets, found), *_to_real_payments(store, markets)]
+
+
+def _to_a_test_sign_up(store: StoreConfiguration, markets: list[Market], found: _Found) -> list[Step]:
+    currencies = sorted({market.currency for market in markets})
     is_outside = bool(markets) and all(market.has_outside_store for market in markets)
-    ships_nothing = has_product and not products.filter(requires_shipping=True).exists()
-    has_shipping = any(not method.gives_way for method in ShippingMethod.objects.filter(is_active=True))
     return [
         Step(
             "Name your store",
@@ -53,26 +83,26 @@ def _to_a_test_sign_up(store: StoreConfiguration, markets: list[Market]) -> list
         Step(
             "Choose your currency",
             f"You sell in {', '.join(currencies) or 'none yet'}. It is fixed once there is a subscription.",
-            has_product or any(currency != _FIRST_CURRENCY for currency in currencies),
+            found.product or any(currency != _FIRST_CURRENCY for currency in currencies),
             page_url(markets[0]) if len(markets) == 1 else list_url(Market),
         ),
-        Step("Add a product", "Give it a price in your currency, and a picture.", has_product, list_url(Product)),
+        Step("Add a product", "Give it a price in your currency, and a picture.", found.product, list_url(Product)),
         Step(
             "Add a plan",
             "How often it comes, with any saving, trial or prepaid round. Licences need none.",
-            Plan.objects.filter(is_active=True).exists() or (has_product and not needs_plan),
+            found.plan or (found.product and not found.delivery),
             list_url(Plan),
         ),
         Step(
             "Set your shipping price",
             "Wherever no method of your own serves, shipping is free until you switch “Standard shipping” off.",
-            has_shipping or is_outside or ships_nothing,
+            found.own_shipping or is_outside or (found.product and not found.goods_to_ship),
             list_url(ShippingMethod),
         ),
         Step(
             "Add your tax rates",
             "Until then no tax is charged. If you charge none, add a rate of 0%.",
-            is_outside or TaxRate.objects.exists(),
+            found.tax_rate or is_outside,
             list_url(TaxRate),
         ),
         Step(
@@ -86,8 +116,8 @@ def _to_a_test_sign_up(store: StoreConfiguration, markets: list[Market]) -> list
             "A real gateway is set up, so this takes real money. Refund it afterwards."
             if real_gateways()
             else "Buy as a customer would, with a test card. No money moves.",
-            Order.objects.filter(kind=Order.Kind.CHECKOUT, placed_at__isnull=False).exists(),
-            "/subscribe/" if store.sign_up_enabled else page_url(store),
+            found.checkout,
+            reverse("signup:shelf") if store.sign_up_enabled else page_url(store),
         ),
     ]
 

@@ -1,8 +1,10 @@
+from typing import Any
+
 from django.db import migrations, models
 from django.db.models import Max
 
 
-def mark_the_first_method(apps, schema_editor):
+def mark_the_first_method(apps: Any, schema_editor: Any) -> None:
     """Only if it is as the store began with it, and the merchant has not ranked all of her own after it."""
     methods = apps.get_model("ordering", "ShippingMethod").objects
     first = methods.filter(code="standard", name="Standard shipping", market=None, countries=[], price=0, priority=0)

@@ -8,7 +8,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from ordering.services.lines import NewLine
 from payments.models import Refund
 from subscriptions.admin.shared import list_url, page_url
-from subscriptions.models import DiscountCode, Plan, Subscription
+from subscriptions.models import DiscountCode, Plan, Product, Subscription
 from subscriptions.services import lifecycle
 from tests.admin.staff import Staff
 from tests.admin.test_settings import PNG
@@ -44,7 +44,8 @@ def deleting(staff, row):
 
 
 def test_a_picture_is_checked_served_and_kept_by_a_form_opened_before_it(staff, client):
-    product = make_product()
+    staff.open(f"{list_url(Product)}add/").send(name="Green tea", sku="TEA", **{"prices-0-amount": "9"})
+    product = Product.objects.get(prices__currency="USD", prices__amount=9)
     earlier = staff.open(product)
     refused = earlier.send(name="Changed", new_picture=SimpleUploadedFile("a.png", b"<svg onload='alert(1)'/>"))
     assert ("must be a PNG" in refused.text, fresh(product).name) == (True, "Green tea")
@@ -83,6 +84,9 @@ def test_a_code_counts_its_uses(staff):
     assert form.send(code="hello", percent="5").response.context["adminform"].form.errors.keys() == {"code"}
     sold_on(make_plan(), code="hello")
     assert "HELLO $5.00 off the first 2 orders 1 of 1 — Used up" in staff.open(list_url(DiscountCode)).text
+    viewer = Staff.who_only_views()
+    assert "Uses so far: 1 of 1" in viewer.open(DiscountCode.objects.get()).text
+    assert "Worked example" in viewer.open(Plan.objects.get()).text
     assert "because it has been used" in deleting(staff, DiscountCode.objects.get())
 
 
