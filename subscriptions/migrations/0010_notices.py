@@ -1,4 +1,6 @@
 # ruff: noqa: S608
+from typing import Any
+
 from django.db import migrations, models
 from django.utils import timezone
 
@@ -34,7 +36,7 @@ _PAUSES = f"""
 """
 
 
-def plan_notices(apps, schema_editor):
+def plan_notices(apps: object, schema_editor: Any) -> None:
     """Notices whose moment has passed count as sent."""
     with schema_editor.connection.cursor() as cursor:
         for statement in (_LONG_GAPS, _CARDS, _PAUSES):

@@ -91,8 +91,8 @@ def start(work: Work, subscription: Subscription) -> None:
     elif trial_days:
         ends = max(now, (bought_at or now) + timedelta(days=trial_days))
         day = work.calendar.day_of(bought_at or now) + timedelta(days=trial_days)
-        first = max(day, work.today) if subscription.interval.cadence.counts_days else ends
-        subscription.anchor_at = subscription.next_run_at = subscription.schedule(work.calendar).run_on(first)
+        when = max(day, work.today) if subscription.interval.cadence.counts_days else ends
+        subscription.anchor_at = subscription.next_run_at = subscription.schedule(work.calendar).run_on(when)
     else:
         subscription.anchor_at, first_run = restarted_at(subscription, work.calendar, bought_at or now)
         subscription.next_run_at = max(first_run, subscription.schedule(work.calendar).after(now))
