@@ -177,13 +177,15 @@ def _licence_debits(
         return
     calendar, term = rules.calendar, term_of(subscription)
     debit = subscription.retry_at if subscription.status == Status.PAYMENT_PENDING else None
+    # The sweep goes by the stored date, which an upgrade leaves where the timetable of an earlier term put it.
+    order_on = calendar.day_of(subscription.next_run_at) if subscription.next_run_at else None
     while not is_last_term(subscription, term):
         interval = next(terms)
         days = rules.timetable_for(interval)
-        reminded_on = max(days.order_day(term), calendar.day_of(now))
+        reminded_on = max(order_on or days.order_day(term), calendar.day_of(now))
         debit = debit or calendar.due_at(days.payment_days(term, reminded_on=reminded_on)[0])
         yield debit
-        term, debit = term.renewed(interval.cadence, paid_on=calendar.day_of(debit)), None
+        term, debit, order_on = term.renewed(interval.cadence, paid_on=calendar.day_of(debit)), None, None
 
 
 def _within_end(subscription: Subscription, runs: Iterator[datetime], calendar: Calendar) -> Iterator[datetime]:

@@ -57,14 +57,17 @@ def _settle_term(work: Work, licence: Subscription, product: Product) -> bool:
         origin and not origin.order.lines.filter(product=product).exists()
     )
     arrived_at = swapped_at or (paid.aggregate(at=Min("paid_at"))["at"] if was_another else None)
-    if arrived_at is None or (chosen_at and chosen_at > arrived_at):
-        licence.has_own_term = bool(chosen_at or origin is None)
+    is_chosen = chosen_at and (arrived_at is None or chosen_at > arrived_at)
+    if is_chosen or not (arrived_at or origin):
+        licence.has_own_term = True
         return False
     tiers = set(product.prices.filter(currency=licence.market.currency).values_list("interval", flat=True))
     if licence.interval_id in tiers or not (swapped_at or None in tiers):
         # It paid the tier for its own interval, or else its old price, and so got the term that it paid for.
         licence.has_own_term = True
         return False
+    if arrived_at is None:
+        return False  # The product's term changed under it, and applies from its next renewal.
     before, licence.interval = licence.interval, product.licence_term
     last = paid.filter(paid_at__gte=arrived_at).order_by("paid_at").last()
     return bool(last and licence.interval.cadence.days > before.cadence.days and _extend(work, licence, last, before))
