@@ -18,6 +18,10 @@ class Obstacle:
     will_pass: bool = False
 
 
+def missing_price() -> Obstacle:
+    return Obstacle(_("We cannot renew this licence as it stands, because its renewal has no price yet."))
+
+
 def obstacle_to(order: Order, lines: Sequence[OrderLine], store: BuiltInStore) -> Obstacle | None:
     refusal = store.refusal(order, lines)
     if refusal is None:

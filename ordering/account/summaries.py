@@ -14,9 +14,9 @@ from django.utils.translation import gettext_lazy
 
 from notifications.common.errors import Refused
 from notifications.common.related import attach, grouped
-from ordering.account.obstacles import Obstacle, obstacle_to
+from ordering.account.obstacles import Obstacle, missing_price, obstacle_to
 from ordering.account.visit import Visit
-from ordering.engine.building import estimate_orders
+from ordering.engine.building import estimate_orders, unpriced_licences
 from ordering.engine.jobs import lines_of
 from ordering.models import Order, OrderLine
 from ordering.services.attempts import check_can_pay, check_can_retry
@@ -62,6 +62,7 @@ class Summary:
     estimated_lines: list[OrderLine]
     unpaid_order: Order | None
     obstacle: Obstacle | None = None  # To the order that is unpaid, or else to the next.
+    lacks_price: bool = False  # A licence whose estimate is not what it would be charged.
 
     @property
     def title(self) -> str:
@@ -270,11 +271,13 @@ def summarise_all(visit: Visit, subscriptions: Sequence[Subscription]) -> list[S
     owed = [s.installment for s in subscriptions if s.installment and s.installment.is_owed]
     pending = Order.objects.filter(installment__in=owed, status=Order.Status.PENDING)
     unpaid = {order.subscription_id: order for order in pending}
-    summaries = []
+    summaries, unpriced = [], unpriced_licences(subscriptions, items)
     for subscription, (estimate, lines) in zip(subscriptions, estimate_orders(subscriptions, items), strict=True):
         if order := unpaid.get(subscription.pk):
             order.subscription, order.installment = subscription, subscription.installment
-        summaries.append(Summary(visit, subscription, items[subscription.pk], estimate, lines, order))
+        summary = Summary(visit, subscription, items[subscription.pk], estimate, lines, order)
+        summary.lacks_price = subscription.pk in unpriced
+        summaries.append(summary)
     _find_obstacles(summaries)
     return summaries
 
@@ -290,7 +293,8 @@ def _find_obstacles(summaries: Sequence[Summary]) -> None:
             order.market = subscription.market
         is_ahead = summary.unpaid_order or summary.coming
         if is_ahead and not (subscription.has_ended or subscription.in_flight):
-            obstacle = obstacle_to(order, lines, store)
+            is_unpriced = summary.lacks_price and order is summary.estimate
+            obstacle = missing_price() if is_unpriced else obstacle_to(order, lines, store)
             # A market that is closed today says nothing about an order that is not due yet.
             is_due = summary.unpaid_order or not (obstacle and obstacle.will_pass)
             summary.obstacle = obstacle if is_due else None

@@ -6,10 +6,12 @@ from payments.outcomes import Cause
 from subscriptions import planning
 from subscriptions.importing.withheld import lacks_its_order
 from subscriptions.models import CancelCause, Installment, Status, Subscription
+from subscriptions.renewing import licensed_item
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules.renewals import ORDER_TRIES
 from subscriptions.rules.retries import Preset
 from subscriptions.services.dates import can_undo_skip
+from subscriptions.services.items import renewal_price
 
 _AFTER = {
     Cause.TECHNICAL: "a technical failure",
@@ -120,6 +122,8 @@ class _Outlook:
         if self.failures:
             number = len(self.failures) + 1
             return f"Try {number} of {ORDER_TRIES} to make its renewal order {self.coming(run)}{self.after}"
+        if renewal_price(self.subscription, licensed_item(self.subscription.items.select_related("product"))) is None:
+            return f"Its renewal has no price, so its order will fail {self.coming(run)} unless you give it one"
         return f"Its renewal order is made {self.coming(run)}, and first charged on {self.rules.show_date(debit)}"
 
     def payment_pending(self) -> str:

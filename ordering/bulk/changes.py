@@ -64,7 +64,10 @@ def _kept_price(subscription: Subscription, item: SubscriptionItem, new: Product
         return Decimal(item.unit_price)
     # A month's price must not come to buy a year, nor a year's a month.
     term = (new.renewal_product or new).licence_term or new.licence_term
-    return renewal_price(subscription, item) if term in (None, subscription.next_term) else None
+    price, priced_term = renewal_price(subscription, item), subscription.next_term
+    if price is None:
+        price, priced_term = Decimal(item.unit_price), subscription.interval
+    return price if (term or subscription.next_term) == priced_term else None
 
 
 def _items(subscription: Subscription, product: int) -> list[SubscriptionItem]:

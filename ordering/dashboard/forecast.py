@@ -14,7 +14,7 @@ from notifications.common.related import grouped
 from ordering.dashboard.figures import Purse, is_sandbox, worth_of_items
 from ordering.dashboard.outlook import DAYS, Outlook, Runs
 from ordering.models import ProductListing, StockLevel
-from subscriptions.models import BundleItem, Kind, Market, Product, Status, Subscription, SubscriptionItem
+from subscriptions.models import BundleItem, Interval, Kind, Market, Product, Status, Subscription, SubscriptionItem
 from subscriptions.models.markets import BUILT_IN_STORE
 from subscriptions.rulebook import Rulebook
 from subscriptions.services.catalogue import PriceList
@@ -104,13 +104,19 @@ class _Sums:
     def _add_renewals(self, row: dict[str, Any], runs: Runs) -> None:
         """Each renewal is at the catalogue's price, if there is one and the licence has none of its own."""
         worth, currency = row["worth"], self.markets[row["market"]].currency
+        item = SubscriptionItem(product_id=row["shape_product"], has_own_price=row["shape_has_own_price"])
+        held = Interval(pk=row["shape_interval_id"])
         for number, (run, renewal) in enumerate(zip(runs, self.outlook.renewals(row), strict=False)):
+            # A renewal order that has been made keeps its price, which was counted with the orders.
+            is_made = not number and row["shape_status"] == Status.PAYMENT_PENDING
+            if not is_made and self.prices.lacks_price(item, renewal, currency, held=held):
+                return
+            item.product_id, held = renewal.product.pk, renewal.interval
             product = renewal.product.pk if row["product"] else None
             if product and not row["shape_has_own_price"]:
                 listed = self.prices.get(product, currency, renewal.interval.pk)
                 worth = worth if listed is None else listed * row["units"]
-            # A renewal order that has been made keeps its price, which was counted with the orders.
-            if number or row["shape_status"] != Status.PAYMENT_PENDING:
+            if not is_made:
                 self._purse(row).add((run,), worth)
             self._add_units(row, (run,), product)
 

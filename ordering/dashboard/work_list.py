@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from notifications import models as outbox
 from ordering.dashboard.figures import DAYS, RUNNING
+from ordering.dashboard.missing_prices import renewal_lacks_price
 from ordering.dashboard.tax_doubts import tax_is_in_doubt
 from ordering.engine.putting_off import BEING_PUT_OFF
 from ordering.models import Attempt, Finding, LicenceKey, Order, PoolKey
@@ -76,6 +77,8 @@ def chores(rules: Rulebook, now: datetime) -> list[Chore]:
          "They have no usable payment method, or its gateway is not set up.", Subscription, cannot_be_charged(), True),
         ("test_cards", "Subscriptions on test cards", "Their orders take no money. Give them a real card, or cancel.",
          Subscription, on_test_cards(), True),
+        ("unpriced", "Renewals with no price", "Price the product that each renews as, or the licence is cancelled.",
+         Subscription, renewal_lacks_price(), True),
         ("withheld", "Withheld licences", "The last payment failed. They renew once paid.",
          Subscription, Q(status=Status.WITHHELD)),
         ("disputes_won", "Disputes won", "The money is back. Resume each subscription, or leave it cancelled.",

@@ -14,7 +14,7 @@ from ordering.stores.builtin import BuiltInStore
 from payments import money
 from payments.outcomes import Cause, Outcome
 from subscriptions.models import Installment, Subscription, SubscriptionItem
-from subscriptions.renewing import attach_renewals, licensed_item, next_renewal
+from subscriptions.renewing import Renewal, attach_renewals, licensed_item, next_renewal
 from subscriptions.rules import pricing
 from subscriptions.services.catalogue import PriceList
 from subscriptions.services.licensed import note_what_is_ordered
@@ -62,14 +62,26 @@ def estimate_orders(subscriptions: Sequence[Subscription], items: dict[int, list
     return built
 
 
+def unpriced_licences(
+    subscriptions: Sequence[Subscription], items: dict[int, list[SubscriptionItem]]
+) -> dict[int, Renewal]:
+    """By subscription, each next renewal that has no price. Its estimate is not to be shown to anyone."""
+    licences = [(each, licensed_item(items[each.pk])) for each in subscriptions if each.is_licence]
+    attach([licence for licence, _ in licences], "interval", "renewal_interval", "market")
+    prices, unpriced = _renewal_prices([item for _, item in licences]), {}
+    for licence, item in licences:
+        renewal = next_renewal(licence, item)
+        if prices.lacks_price(item, renewal, licence.market.currency, held=licence.interval):
+            unpriced[licence.pk] = renewal
+    return unpriced
+
+
 def unpriced_renewals(work: Work, orders: Sequence[Order]) -> dict[int, Quote]:
     """By order, the refusal of each of these new renewal orders that the catalogue has no price for."""
-    licences = [(order, order.subscription) for order in orders if order.subscription]
-    items = [licensed_item(work.items_of(licence)) for _, licence in licences]
-    prices, refusals = _renewal_prices(items), {}
-    for (order, licence), item in zip(licences, items, strict=True):
-        renewal = next_renewal(licence, item)
-        if prices.lacks_price(item, renewal, order.currency, held=licence.interval):
+    licences = [order.subscription for order in orders if order.subscription]
+    unpriced, refusals = unpriced_licences(licences, {each.pk: work.items_of(each) for each in licences}), {}
+    for order in orders:
+        if order.subscription and (renewal := unpriced.get(order.subscription.pk)):
             term = renewal.interval.cadence
             message = f"The product {renewal.product.sku} has no price in {order.currency} for {term}."
             refusals[order.pk] = Quote(outcome=Outcome.FAILED, cause=Cause.PRODUCT_ERROR, message=message)

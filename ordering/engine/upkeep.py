@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 
 from notifications.common.related import attach
 from notifications.models import Event
-from ordering.engine.building import estimate_orders
+from ordering.engine.building import estimate_orders, unpriced_licences
 from ordering.engine.closing import close_order
 from ordering.models import Order
 from payments import money
@@ -61,7 +61,8 @@ def _lapse(work: Work, subscriptions: Sequence[Subscription]) -> None:
 
 def _announce(work: Work, subscriptions: Sequence[Subscription]) -> None:
     attach(subscriptions, "payment_method")
-    estimates = estimate_orders(subscriptions, {s.pk: work.items_of(s) for s in subscriptions})
+    items = {s.pk: work.items_of(s) for s in subscriptions}
+    estimates, unpriced = estimate_orders(subscriptions, items), unpriced_licences(subscriptions, items)
     # An email that was taken back while ordering was off is written again, but its event has gone already.
     logged = Event.objects.filter(type=_UPCOMING, subscription__in=[s.public_id for s in subscriptions])
     announced = set(
@@ -69,8 +70,8 @@ def _announce(work: Work, subscriptions: Sequence[Subscription]) -> None:
     )
     for subscription, (order, _) in zip(subscriptions, estimates, strict=True):
         run = subscription.alerted_through = planning.run_to_announce(subscription, work.calendar)
-        # After an outage, an alert for an order that is already due would only confuse.
-        if run is None or run <= work.now:
+        # After an outage, an alert for an order that is already due would only confuse. So would one with no price.
+        if run is None or run <= work.now or subscription.pk in unpriced:
             continue
         total, date = work.rules.show_money(order.total, order.currency), work.rules.show_run(subscription, run)
         data = {

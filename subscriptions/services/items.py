@@ -180,10 +180,13 @@ def _edit_licensed(
         follow_renewal(work, subscription)
 
 
-def renewal_price(subscription: Subscription, item: SubscriptionItem) -> Decimal:
-    """Of one unit, in the next renewal order that is made for this licence."""
-    renewal = next_renewal(subscription, item)
-    return PriceList([renewal.product.pk]).for_renewal(item, renewal, subscription.market.currency)
+def renewal_price(subscription: Subscription, item: SubscriptionItem) -> Decimal | None:
+    """Of one unit, in the next renewal order that is made for this licence. With none, that order cannot be made."""
+    renewal, currency = next_renewal(subscription, item), subscription.market.currency
+    prices = PriceList([renewal.product.pk])
+    if prices.lacks_price(item, renewal, currency, held=subscription.interval):
+        return None
+    return prices.for_renewal(item, renewal, currency)
 
 
 def _listed_price(subscription: Subscription, product: Product | None) -> Decimal | None:

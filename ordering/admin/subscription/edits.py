@@ -157,10 +157,12 @@ class EditItem(Edit):
     def explain(self) -> str:
         if not self.row.is_licence or self.part.is_adjustment:
             return _FROM_NOW_ON
-        price = self.rules.show_money(items.renewal_price(self.row, self.part), self.currency)
+        amount = items.renewal_price(self.row, self.part)
         whose = "its own price" if self.part.has_own_price else "the catalogue's price"
         made = " The renewal order that is already made stays as the customer was told." * bool(self.row.lapses_at)
-        return f"It renews at {whose}, now {price}.{made}"
+        if amount is None:
+            return f"Its next renewal has no price. Give it its own, or price the product that it renews as.{made}"
+        return f"It renews at {whose}, now {self.rules.show_money(amount, self.currency)}.{made}"
 
     def perform(self) -> str:
         items.edit_item(self.part, **self.changes(), **self.by)
