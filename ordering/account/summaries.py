@@ -264,7 +264,7 @@ def summarise_all(visit: Visit, subscriptions: Sequence[Subscription]) -> list[S
     """In the same number of queries for any number of subscriptions."""
     if not subscriptions:
         return []
-    attach(subscriptions, "interval", "installment", "payment_method")
+    attach(subscriptions, "interval", "renewal_interval", "market", "installment", "payment_method")
     items = grouped(
         SubscriptionItem.objects.filter(subscription__in=subscriptions).select_related("product"), "subscription_id"
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import cached_property
 
 from notifications.common.errors import Refused
 from payments import money
@@ -20,11 +21,15 @@ from subscriptions.rules.schedule import Cadence, Unit
 
 
 class PriceList:
-    """The catalogue prices of some products, read in one statement."""
+    """The catalogue prices of some products, read in one statement when the first is asked for."""
 
     def __init__(self, product_ids: Iterable[int]) -> None:
-        rows = ProductPrice.objects.filter(product__in=set(product_ids))
-        self._amounts = {(row.product_id, row.currency, row.interval_id): row.amount for row in rows}
+        self._product_ids = set(product_ids)
+
+    @cached_property
+    def _amounts(self) -> dict[tuple[int, str, int | None], Decimal]:
+        rows = ProductPrice.objects.filter(product__in=self._product_ids)
+        return {(row.product_id, row.currency, row.interval_id): row.amount for row in rows}
 
     def get(self, product_id: int, currency: str, interval_id: int | None = None) -> Decimal | None:
         """The tier for that frequency, or else the ordinary price."""
