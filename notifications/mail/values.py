@@ -45,6 +45,7 @@ def sample_values() -> dict[str, str]:
         **dict.fromkeys(("next_date", "order_date", "debit_date"), _("12 July 2027")),
         **dict.fromkeys(("total", "amount"), "$42.00"),
         "customer_name": _("Sam Sample"),
+        "old_total": "$40.00",
         "order_number": "1042",
         "items": _("2 x House blend, 250 g\n1 x Paper filters"),
         "payment_note": _("This was a sandbox payment. No money moved."),

@@ -112,7 +112,7 @@ def test_the_page_says_why_it_cannot_be_resumed(client, subscription):
 
 def test_a_failed_order_is_tried_once_for_each_page_or_skipped(client, time_machine):
     subscription = make_subscription()
-    Product.objects.update(is_active=False)
+    Product.objects.update(tracks_stock=True)
     sweep()
     time_machine.move_to(DUE)
     sign_in(client, subscription.customer)

@@ -31,9 +31,15 @@ LIST = "/admin/subscriptions/subscription/"
 
 def test_only_the_actions_that_apply_are_offered(staff):
     subscription = make_subscription()
-    assert staff.open(subscription).buttons == ["Order now", "Skip", "Set next date", "Pause", "Cancel"]
-    assert staff.open(make_licence()).buttons == ["Cancel"]
-    assert staff.do(subscription, "pause").buttons == ["Resume", "Set next date", "Change the pause", "Cancel"]
+    assert staff.open(subscription).buttons == ["Order now", "Skip", "Set next date", "Pause", "Cancel", "Delete"]
+    assert staff.open(make_licence()).buttons == ["Cancel", "Delete"]
+    assert staff.do(subscription, "pause").buttons == [
+        "Resume",
+        "Set next date",
+        "Change the pause",
+        "Cancel",
+        "Delete",
+    ]
     assert "“Skip” does not apply" in staff.start(subscription, "skip").text
 
 

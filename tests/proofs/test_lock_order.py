@@ -139,7 +139,7 @@ def test_changing_an_address_everywhere_while_its_customer_is_erased(admin_clien
     subscription = make_subscription()
     customer, address = subscription.customer, subscription.shipping_address
     url = reverse("admin:subscriptions_customer_do", args=[customer.pk, "address", address.pk])
-    saving = partial(admin_client.post, url, ADDRESS | {"city": "Dallas", "everywhere": "on"})
+    saving = partial(admin_client.post, url, ADDRESS | {"city": "Dallas", "postcode": "75201", "everywhere": "on"})
     response, _ = race(saving, partial(erase_customer, customer, **BY), has_locked("subscriptions_address"))
     assert (response.status_code, fresh(address).city) == (302, "")
 

@@ -86,7 +86,8 @@ def use_card(visit: Visit, subscription: Subscription, *, method: PaymentMethod)
 def replace_card(visit: Visit, method_id: str) -> HttpResponse:
     """The answer to the offer of a new card for the other subscriptions that have this one."""
     posted = visit.request.POST
-    offer = next((offer for offer in offers_for(visit) if offer.old.public_id == method_id), None)
+    old = get_object_or_404(PaymentMethod, wallet=visit.customer.wallet_id, public_id=method_id)
+    offer = next((offer for offer in offers_for(visit) if offer.old == old), None)
     if offer is None or not visit.is_post:
         return redirect("account:home")
     if "decline" not in posted:
