@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,12 @@ hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[hypothesis.HealthCheck.too_slow]
 )
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # What is loaded by now stays, and walking through it again and again takes a twelfth of the run.
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)
 
 
 @pytest.fixture(scope="session")

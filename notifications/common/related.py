@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from django.db.models import Model
 
-from notifications.common.rows import OneOf, fetch
+from notifications.common.rows import fetch_by_ids
 
 Row = TypeVar("Row", bound=Model)
 
@@ -22,8 +22,7 @@ def attach(rows: Sequence[Model], *names: str) -> None:
             if name not in row._state.fields_cache and (pk := getattr(row, field.attname)) is not None:
                 wanted[field.related_model].append((row, name, pk))
     for model, links in wanted.items():
-        targets = model.objects.filter(OneOf("pk", {pk for *_, pk in links})).order_by()
-        found = {target.pk: target for target in fetch(targets)}
+        found = {target.pk: target for target in fetch_by_ids(model, {pk for *_, pk in links})}
         for row, name, pk in links:
             row._state.fields_cache[name] = found[pk]
 

@@ -53,27 +53,42 @@ def unsaved(model: type[Row], **values: Any) -> Row:
 
 def fetch(queryset: QuerySet[Row]) -> list[Row]:
     """The same as `list(queryset)`, for one with no joins or annotations. It sends no `post_init`."""
-    model, rows = queryset.model, []
-    names = list(_blank(model).values)
-    for values in _values(queryset.values_list(*names)):
+    try:
+        compiler, sql, params = _compiled(queryset)
+    except EmptyResultSet:
+        return []
+    return _rows(queryset.model, compiler, sql, params)
+
+
+def fetch_by_ids(model: type[Row], ids: Iterable[int]) -> list[Row]:
+    compiler, sql, _ = _compiled_for_ids(model)
+    return _rows(model, compiler, sql, [list(ids)])
+
+
+def _compiled(queryset: QuerySet[Any]) -> tuple[Any, str, Any]:
+    compiler = queryset.values_list(*_blank(queryset.model).values).query.get_compiler(DEFAULT_DB_ALIAS)
+    return (compiler, *compiler.as_sql())
+
+
+@cache
+def _compiled_for_ids(model: type[Model]) -> tuple[Any, str, Any]:
+    """Writing this statement takes longer than running it."""
+    return _compiled(model._base_manager.filter(OneOf("pk", [0])).order_by())
+
+
+def _rows(model: type[Row], compiler: Any, sql: str, params: Any) -> list[Row]:
+    with connection.cursor() as cursor:
+        # Django reads times in Python to put them in UTC. The connection is in UTC, so psycopg's C code will do.
+        cursor.adapters.register_loader("timestamptz", _FAST_TIMES)
+        cursor.execute(sql, params)
+        found = cursor.fetchall()
+    names, rows = list(_blank(model).values), []
+    for values in compiler.results_iter([found]):
         row, state, stored = model.__new__(model), ModelState(), dict(zip(names, values, strict=True))
         state.db, state.adding, state.fields_cache = DEFAULT_DB_ALIAS, False, {}
         row.__dict__ = {**stored, "_state": state, STORED: stored}
         rows.append(row)
     return rows
-
-
-def _values(queryset: QuerySet[Any, Any]) -> Iterable[Any]:
-    compiler = queryset.query.get_compiler(DEFAULT_DB_ALIAS)
-    try:
-        sql, params = compiler.as_sql()
-    except EmptyResultSet:
-        return ()
-    with connection.cursor() as cursor:
-        # Django reads times in Python to put them in UTC. The connection is in UTC, so psycopg's C code will do.
-        cursor.adapters.register_loader("timestamptz", _FAST_TIMES)
-        cursor.execute(sql, params)
-        return compiler.results_iter([cursor.fetchall()])
 
 
 @cache

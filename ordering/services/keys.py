@@ -47,9 +47,11 @@ def add_pool_keys(product: Product, text: str, *, now: datetime) -> int:
 
 def deliver_due_keys(*, now: datetime) -> int:
     """Returns how many were tried. The key server is asked under each key's own id, so a repeat gives the same key."""
+    due = LicenceKey.objects.filter(due_at__lte=now)
+    if not due.exists():
+        return 0
     with transaction.atomic(durable=True):
-        due = LicenceKey.objects.filter(due_at__lte=now).order_by("due_at")[:BATCH]
-        keys = _with_orders(list(due.select_for_update(no_key=True, skip_locked=True)))
+        keys = _with_orders(list(due.order_by("due_at")[:BATCH].select_for_update(no_key=True, skip_locked=True)))
         LicenceKey.objects.filter(pk__in=[key.pk for key in keys]).update(due_at=now + look_up_gap(0))
     if not keys:
         return 0

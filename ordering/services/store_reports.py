@@ -25,6 +25,8 @@ KEEP_UNCLAIMED = timedelta(days=30)
 
 
 def apply_store_reports(*, remote_id: str | None = None, now: datetime) -> None:
+    if not StoreReport.objects.exists():
+        return
     orders = Order.objects.exclude(remote_id="").filter(in_flight=False, placed_at__isnull=False)
     is_claimed = Exists(orders.filter(market__store=OuterRef("store"), remote_id=OuterRef("remote_id")))
     reports = StoreReport.objects.all() if remote_id is None else StoreReport.objects.filter(remote_id=remote_id)

@@ -48,6 +48,8 @@ def receive_webhook(gateway: Gateway, request: WebhookRequest, *, now: datetime)
 
 def apply_waiting_reversals(*, now: datetime) -> int:
     """Apply the refunds and chargebacks that came before we knew their charge was captured."""
+    if not Reversal.objects.exists():
+        return 0
     ready = Reversal.objects.filter(_has_charge(status=Charge.Status.CAPTURED)).order_by("pk")
     applied = 0
     for pk in ready.values_list("pk", flat=True):
