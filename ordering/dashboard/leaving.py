@@ -1,7 +1,6 @@
 """The page of why people leave, and which offers kept them."""
 
 from datetime import datetime, timedelta
-from typing import Any
 
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
@@ -62,8 +61,8 @@ def _reasons(answers: QuerySet[CancelAnswer], total: int, rules: Rulebook) -> Pa
 
 
 def _offers(answers: QuerySet[CancelAnswer], rules: Rulebook) -> Panel:
-    counts: dict[str, Any] = {"kept": Count("pk", filter=_STAYED), "still": Count("pk", filter=_STILL_HERE)}
-    rows = answers.exclude(offer="").values("offer", "reason").annotate(shown=Count("pk"), **counts)
+    shown = answers.exclude(offer="").values("offer", "reason")
+    rows = shown.annotate(shown=Count("pk"), kept=Count("pk", filter=_STAYED), still=Count("pk", filter=_STILL_HERE))
     columns = (
         Column("Offer", lambda row, _: two_lines(OfferKind(row["offer"]).label, row["reason"])),
         _count("Shown", "shown"),

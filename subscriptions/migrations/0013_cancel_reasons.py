@@ -1,5 +1,6 @@
 import functools
 from decimal import Decimal
+from typing import Any
 
 import django.core.validators
 import django.db.models.deletion
@@ -17,7 +18,7 @@ REASONS = (
 )
 
 
-def add_reasons(apps, schema_editor):
+def add_reasons(apps: Any, schema_editor: object) -> None:
     model = apps.get_model("subscriptions", "CancelReason")
     model.objects.bulk_create(model(text=text, position=10 * place) for place, text in enumerate(REASONS, 1))
 
