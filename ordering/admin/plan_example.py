@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from datetime import datetime
 
 from notifications.common.errors import Refused
@@ -10,22 +11,25 @@ from ordering.models import Order, OrderLine
 from ordering.services.lines import NewLine
 from ordering.services.projection import ComingOrder, orders_after_checkout
 from ordering.services.quotes import quote
-from subscriptions.admin.shared import Column, Panel, Visit, day, moment, table
+from subscriptions.admin.shared import Button, Column, Panel, Visit, day, moment, page_url, table
 from subscriptions.models import Interval, Market, Plan, Product
 
 LATER_ORDERS = 4
-MOST_INTERVALS = 2
 
 
-def example_panels(plan: Plan, product: Product | None, visit: Visit) -> list[Panel]:
+def example_panel(plan: Plan, product: Product | None, visit: Visit) -> Panel:
+    """At one of its intervals, with links to the others."""
     markets = Market.objects.exclude(subscription_model=None)
     market = product and markets.filter(currency__in=product.prices.values("currency")).first()
-    if not (product and market):
+    intervals = list(plan.intervals.all())
+    if not (product and market and intervals):
         why = "It has nothing to sell yet: a product must be active, offered, and priced in a market's currency."
-        return [Panel("Worked example", empty=why)]
+        return Panel("Worked example", empty=why)
     plan = copy(plan)
     plan.is_active = True  # So that it can be tried before it goes on sale.
-    return [_example(plan, product, market, each, visit) for each in list(plan.intervals.all())[:MOST_INTERVALS]]
+    shown = next((each for each in intervals if str(each.pk) == visit.request.GET.get("example")), intervals[0])
+    others = [Button(str(each), f"{page_url(plan)}?example={each.pk}") for each in intervals if each != shown]
+    return replace(_example(plan, product, market, shown, visit), buttons=others)
 
 
 def _example(plan: Plan, product: Product, market: Market, interval: Interval, visit: Visit) -> Panel:

@@ -11,7 +11,7 @@ from django.utils.html import format_html
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from notifications.common.errors import Refused
-from ordering.admin.plan_example import example_panels
+from ordering.admin.plan_example import example_panel
 from subscriptions.admin.shared import (
     Button,
     Column,
@@ -119,7 +119,7 @@ class PlanAdmin(SettingAdmin):
             sentence=" ".join(_terms(plan)) or "It sells at the usual price.",
             notes=["A change here is for new subscriptions. Each keeps the terms that it was sold on."],
             buttons=[sold] * visit.may("subscriptions.view_subscription"),
-            main=example_panels(plan, products[0] if products else None, visit),
+            main=[example_panel(plan, products[0] if products else None, visit)],
             side=[_links(plan, products, visit)],
         )
 

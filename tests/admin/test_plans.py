@@ -65,12 +65,15 @@ def test_a_plan_is_checked_then_shows_its_first_orders_and_stays_once_sold(staff
     assert form.response.context["adminform"].form.errors.keys() == {"billing_day", "products"}
     assert "not a valid value" in form.send(products=["tea"]).text
     terms = {"percent_off": "10", "trial_days": "14", "prepaid_deliveries": "2", "billing_day": ""}
-    page = form.send(intervals=[make_interval().pk], products=[product.pk], **terms, _continue="1")
+    page = form.send(
+        intervals=[make_interval().pk, make_interval("1 year").pk], products=[product.pk], **terms, _continue="1"
+    )
     assert (
         "Jun 20, 2027 Sign-up: trial, so nothing is charged or shipped $0.00 "
         "Jul 4, 2027 Order: pays for 2 deliveries, and is the first $54.00 "
         "Aug 4, 2027 Order: paid in advance $0.00 Sep 4, 2027"
     ) in page.text
+    assert "Jul 4, 2028 Order: paid in advance" in page.click("Yearly").text
     plan = Plan.objects.get()
     assert f'"/subscribe/{product.sku}/?plan={plan.public_id}"' in page.html
     assert "it is used by plans" in deleting(staff, product)
