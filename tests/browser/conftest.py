@@ -3,8 +3,11 @@
 import shutil
 
 import pytest
+from django.contrib.auth.models import Group, User
 from django.db import connections
 from playwright.sync_api import expect, sync_playwright
+
+from tests.factories import at
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PATIENCE_MS = 20_000
@@ -56,3 +59,19 @@ def page(browser, browser_problems, live_server, settings):
     context.on("weberror", lambda error: browser_problems.append(f"Script: {error.error}"))
     yield context.new_page()
     context.close()
+
+
+@pytest.fixture
+def sign_in_as(page, time_machine):
+    time_machine.move_to(at("2027-07-12 09:00"))
+
+    def sign_in(role, then):
+        User.objects.create_user(role, password="made-up", is_staff=True).groups.add(Group.objects.get(name=role))
+        page.context.clear_cookies()
+        page.goto(then)
+        page.locator("[name=username]").fill(role)
+        page.locator("[name=password]").fill("made-up")
+        page.keyboard.press("Enter")
+        page.wait_for_url(f"**{then}")
+
+    return sign_in

@@ -1,30 +1,12 @@
 """What staff do, in Chromium."""
 
-import pytest
-from django.contrib.auth.models import Group, User
 from playwright.sync_api import expect
 
 from payments.models import SandboxCard
 from subscriptions.models import StoreConfiguration
-from tests.factories import at, fresh, make_customer, make_subscription, sweep
+from tests.factories import fresh, make_customer, make_subscription, sweep
 
 STORE = "/admin/subscriptions/storeconfiguration/"
-
-
-@pytest.fixture
-def sign_in_as(page, time_machine):
-    time_machine.move_to(at("2027-07-12 09:00"))
-
-    def sign_in(role, then):
-        User.objects.create_user(role, password="made-up", is_staff=True).groups.add(Group.objects.get(name=role))
-        page.context.clear_cookies()
-        page.goto(then)
-        page.locator("[name=username]").fill(role)
-        page.locator("[name=password]").fill("made-up")
-        page.keyboard.press("Enter")
-        page.wait_for_url(f"**{then}")
-
-    return sign_in
 
 
 def test_a_merchant_finds_a_declined_subscription_and_retries_it(page, sign_in_as):
