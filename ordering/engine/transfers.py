@@ -14,6 +14,7 @@ from ordering.models.orders import NUMBER_PREFIX
 from subscriptions.mail import mail_subscriber
 from subscriptions.models import Status, Subscription
 from subscriptions.services.lifecycle import pause_locked
+from subscriptions.services.rounds import paying_order_id
 from subscriptions.work import Work
 
 TOO_MANY_UNPAID = 2
@@ -23,21 +24,30 @@ class Unpaid(NamedTuple):
     pk: int
     total: Decimal
     currency: str
+    public_id: str
 
 
 def follow_up(work: Work, job: Job, subscription: Subscription) -> list[Unpaid]:
     """For an order that has just been placed. Returns the earlier ones over which it was paused, if it was."""
     earlier = [order for order in work.rows_of(subscription, _unpaid_orders) if order.pk != job.order.pk]
-    if job.is_old_news or len(earlier) < TOO_MANY_UNPAID:
+    count = len(earlier) + _sent_on_an_unpaid_round(subscription, earlier)
+    if job.is_old_news or count < TOO_MANY_UNPAID:
         return []
     pausing = work.rules.store.pause_unpaid_transfers and subscription.status == Status.ACTIVE
     detail = f"Earlier orders are unpaid: {_listed(work, earlier)}."
-    headline = f"Subscription {subscription} was ordered with {len(earlier)} earlier orders unpaid"
+    headline = f"Subscription {subscription} was ordered with {count} earlier orders unpaid"
     work.news.alert_staff(headline + ", and is paused" * pausing, job.order.about, detail)
     if not pausing:
         return []
     pause_locked(work, subscription, detail)
     return earlier
+
+
+def _sent_on_an_unpaid_round(subscription: Subscription, earlier: Sequence[Unpaid]) -> int:
+    """The deliveries between the round's first and this one. They look paid, but are not until its transfer comes."""
+    if subscription.paid_round and paying_order_id(subscription) in (order.public_id for order in earlier):
+        return max(0, int(subscription.paid_round["size"]) - subscription.prepaid_left - 2)
+    return 0
 
 
 def explain_pause(work: Work, subscription: Subscription, unpaid: Sequence[Unpaid]) -> None:
@@ -53,10 +63,10 @@ def _unpaid_orders(subscription_ids: Collection[int]) -> dict[int, list[Unpaid]]
     theirs = OneOf("subscription", subscription_ids)
     repeats = Order.objects.filter(theirs, status=Order.Status.PLACED, paid_at=None)
     checkouts = Origin.objects.filter(theirs, order__status=Order.Status.PLACED, order__paid_at=None)
-    rows = repeats.values_list("subscription", "pk", "total", "currency").union(
-        checkouts.values_list("subscription", "order", "order__total", "order__currency")
+    rows = repeats.values_list("subscription", "pk", "total", "currency", "public_id").union(
+        checkouts.values_list("subscription", "order", "order__total", "order__currency", "order__public_id")
     )
     unpaid = defaultdict(list)
-    for subscription_id, pk, total, currency in sorted(rows):
-        unpaid[subscription_id].append(Unpaid(pk, total, currency))
+    for subscription_id, *facts in sorted(rows):
+        unpaid[subscription_id].append(Unpaid._make(facts))
     return unpaid

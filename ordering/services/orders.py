@@ -13,7 +13,7 @@ from ordering.models import Attempt, Order
 from ordering.services.attempts import refuse_on_hold
 from ordering.services.locking import lock_order
 from ordering.services.origins import release_drafts
-from ordering.services.reversals import reverse, subscriptions_of
+from ordering.services.reversals import paid_for_a_round, reverse, subscriptions_of
 from ordering.stores import get_store
 from ordering.stores.base import OrderRequest, Store
 from ordering.stores.builtin import give_stock_back
@@ -145,7 +145,8 @@ def _follow_cancelled_order(work: Work, order: Order) -> None:
     reason, model = f"Order {order} was cancelled.", order.market.subscription_model
     for subscription in subscriptions_of(work, order):
         never_placed = not subscription.parent_is_paid
-        if subscription.is_licence:
+        round_is_unpaid = order.placed_at and not order.paid_at and paid_for_a_round(order, subscription)
+        if subscription.is_licence or round_is_unpaid:
             reverse(work, order, subscription, CancelCause.SOURCE_ORDER, reason)
         elif order.subscription and order.lines.filter(deliveries=0).exists():
             _owe_the_delivery_again(work, subscription)
