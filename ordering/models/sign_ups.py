@@ -1,3 +1,5 @@
+import hashlib
+
 from django.db import models
 from django.db.models import Q
 
@@ -48,3 +50,8 @@ class SignUp(models.Model):
     @property
     def is_open(self) -> bool:
         return self.finished_at is None
+
+    @property
+    def order_public_id(self) -> str:
+        """Not drawn at random, so that a database that was put back pays under the same reference and key."""
+        return f"ord_{int(self.created_at.timestamp()):08x}{hashlib.sha256(self.key.bytes).hexdigest()[:16]}"

@@ -77,6 +77,7 @@ class Checkout:
     reference: str = ""  # The storefront's id for the order. The same one again, or `remote_id`, is a repeat.
     remote_id: str = ""  # An outside store's id and number for it.
     remote_number: str = ""
+    public_id: str = ""  # Ours for the order. Empty draws one.
     trigger: bool = True
     code: str = ""  # A discount code, as it was typed.
     send_email: bool = True  # False sends no word that its subscriptions have started. Keys are mailed all the same.
@@ -161,6 +162,7 @@ def _add_order(work: Work, checkout: Checkout) -> tuple[Order, str]:
         send_email=checkout.send_email,
         created_at=work.now,
     )
+    order.public_id = checkout.public_id or order.public_id
     _refuse_guest_as_account_holder(checkout, order)
     lines = build_lines(order, checkout.lines)
     check_trials(order, lines)

@@ -72,9 +72,16 @@ def proposal(subscription: Subscription, *, now: datetime) -> tuple[ComingOrder,
     return coming[0], Promise(promise.sentences, seal_of(promise.seal, goods, subscription.starts_at))
 
 
+def is_addressed_to_them(subscription: Subscription, sign_up: SignUp) -> bool:
+    """Not once their address has been changed: the link may have gone to a stranger."""
+    return sign_up.email == subscription.customer.email
+
+
 def lock_as_agreed(work: Work, subscription: Subscription, sign_up: SignUp) -> Subscription:
     subscription = work.lock(subscription)
     check_can_invite(subscription)
+    if not is_addressed_to_them(subscription, sign_up):
+        raise Refused(_("This page is out of date. Please start again."))
     if proposal(subscription, now=work.now)[1].seal != sign_up.seal:
         raise Refused(_("The price or the terms have changed since they were shown. Please check them again."))
     return subscription

@@ -19,8 +19,9 @@ from notifications.news import About
 from ordering.engine.closing import close_order
 from ordering.engine.driving import drive
 from ordering.engine.jobs import Job, lines_of
+from ordering.engine.references import Reference
 from ordering.engine.starting import new_job, start_jobs
-from ordering.models import Attempt, Order, SignUp, Trigger
+from ordering.models import Attempt, Finding, Order, SignUp, Trigger
 from ordering.services import sign_up_invitations as invitations
 from ordering.services.attempts import refuse_on_hold
 from ordering.services.buyers import Buyer, customer_for
@@ -100,12 +101,15 @@ def advance(sign_up: SignUp, *, return_url: str = "", actor: str, now: datetime)
     return SignUp.objects.get(pk=sign_up.pk)
 
 
-def give_up(sign_up: SignUp, *, actor: str, now: datetime) -> None:
-    """The visitor left the gateway with no card."""
+def give_up(sign_up: SignUp, *, was_refused: bool = False, actor: str, now: datetime) -> None:
+    """The visitor left the gateway with no card, or it `was_refused` there, which counts as a decline."""
     with working(now=now, actor=actor) as work:
         sign_up = _locked(sign_up)
         if sign_up.is_open and sign_up.order_id is None and _card_of(sign_up) is None:
-            _end(work, sign_up, Status.STOPPED, _("No card was added."))
+            if was_refused:
+                _decline(work, sign_up)
+            else:
+                _end(work, sign_up, Status.STOPPED, _("No card was added."))
 
 
 def carry_sign_ups_on(*, may_charge: bool, actor: str, now: datetime) -> None:
@@ -162,6 +166,10 @@ def _step(sign_up: SignUp, return_url: str, actor: str, now: datetime) -> Job | 
         sign_up = _locked(sign_up)
         if not sign_up.is_open:
             return None
+        if sign_up.order_id is None and (finding := _forgotten_payment(sign_up)):
+            headline = f"{sign_up.email} paid for a sign-up whose order is not in this database"
+            _leave_to_staff(work, sign_up, headline, About(), f"See {finding.reference} among the findings.")
+            return None
         if sign_up.order_id is None and (method := _method_of(work, sign_up)):
             try:
                 job = _begin(work, sign_up, method, return_url)
@@ -173,6 +181,11 @@ def _step(sign_up: SignUp, return_url: str, actor: str, now: datetime) -> Job | 
         if sign_up.order:
             _follow_the_order(work, sign_up, lock_order(work, sign_up.order))
     return None
+
+
+def _forgotten_payment(sign_up: SignUp) -> Finding | None:
+    """The database was put back to before it paid."""
+    return Finding.objects.filter(reference=str(Reference(sign_up.order_public_id, ""))).first()
 
 
 def _begin(outer: Work, sign_up: SignUp, method: PaymentMethod, return_url: str) -> Job | None:
@@ -238,6 +251,7 @@ def _add_order(work: Work, sign_up: SignUp, known: Customer | None, offer: Offer
         code=basket.code,
         total=offer.today.order.total,
         consent=Consent(text=sign_up.consent_text, given_at=sign_up.created_at) if sign_up.consent_text else None,
+        public_id=sign_up.order_public_id,
         placed=False,
         trigger=False,
     )
@@ -249,12 +263,11 @@ def _follow_the_order(work: Work, sign_up: SignUp, order: Order) -> None:
         return
     if order.placed_at:
         _start_subscriptions(work, sign_up, order)
-        _end(work, sign_up, Status.DONE)
         return
     close_order(work, order, Order.Status.CANCELLED, "Its sign-up was not paid for.")
     attempt = Attempt.objects.filter(order=order).latest("number")
     if attempt.cause in PAYMENT_CAUSES:
-        _end(work, sign_up, Status.DECLINED, _("Your card was not accepted. Please check it, or try another."))
+        _decline(work, sign_up)
     else:
         _end(work, sign_up, Status.STOPPED, _("This is not possible just now. Please try again later."))
 
@@ -273,7 +286,19 @@ def _start_subscriptions(outer: Work, sign_up: SignUp, order: Order) -> None:
                 subscription.consent_text, subscription.consented_at = sign_up.consent_text, sign_up.created_at
     except Refused as refusal:
         headline = f"Order {order} is placed, but its subscription could not start"
-        outer.news.alert_staff(headline, order.about, refusal.message)
+        _leave_to_staff(outer, sign_up, headline, order.about, refusal.message)
+    else:
+        _end(outer, sign_up, Status.DONE)
+
+
+def _leave_to_staff(work: Work, sign_up: SignUp, headline: str, about: About, detail: str) -> None:
+    work.news.alert_staff(headline, about, detail)
+    problem = _("We have your order, but could not finish setting it up. Do not pay again: our staff have been told.")
+    _end(work, sign_up, Status.DONE, problem)
+
+
+def _decline(work: Work, sign_up: SignUp) -> None:
+    _end(work, sign_up, Status.DECLINED, _("Your card was not accepted. Please check it, or try another."))
 
 
 def _hand_over(work: Work, method: PaymentMethod, customer: Customer) -> PaymentMethod:

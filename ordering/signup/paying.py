@@ -17,7 +17,7 @@ from ordering.account.trips import GATEWAY_FILES_TOO
 from ordering.account.visit import Visit
 from ordering.models import Attempt, SignUp
 from ordering.services.attempts import check_attempt
-from ordering.services.sign_up_invitations import invitation_url
+from ordering.services.sign_up_invitations import invitation_url, is_addressed_to_them
 from ordering.services.sign_up_offers import Basket
 from ordering.services.sign_ups import advance, give_up
 from ordering.services.sources import triggered_by
@@ -53,7 +53,8 @@ def card(visit: Visit, key: uuid.UUID) -> HttpResponse:
         if setup.status == CardSetup.Status.PENDING:
             return show(visit, "progress", sign_up=sign_up, is_waiting=True)
         if setup.method is None:
-            give_up(sign_up, **visit.stamp)
+            # Only fields on our own page are posted here. A gateway's page has its own guard against card testing.
+            give_up(sign_up, was_refused=visit.is_post, **visit.stamp)
         sign_up = _advance(visit, sign_up)
     return _to_bank_or_progress(sign_up)
 
@@ -129,6 +130,8 @@ def _go_to_gateway(visit: Visit, sign_up: SignUp) -> HttpResponse:
 
 def _again_url(sign_up: SignUp) -> str:
     if sign_up.subscription:
+        if not is_addressed_to_them(sign_up.subscription, sign_up):
+            return reverse("account:home")
         return invitation_url(sign_up.subscription, now=sign_up.created_at)
     try:
         return Basket.from_json(sign_up.basket).path(again=str(sign_up.key))

@@ -6,9 +6,20 @@ from django.test import Client
 from notifications.models import Email
 from ordering.admin.subscription.adding import AddSubscription
 from ordering.admin.subscription.invitations import Invite
+from ordering.services.sign_up_invitations import invitation_url
 from subscriptions.models import Market, Product, Subscription
+from subscriptions.services.customers import edit_customer
 from tests.account.helpers import captured, hidden_fields, post, read
-from tests.factories import BOUGHT, configure, fresh, make_address, make_customer, make_interval, sweep
+from tests.factories import (
+    BOUGHT,
+    configure,
+    fresh,
+    make_address,
+    make_customer,
+    make_interval,
+    make_subscription,
+    sweep,
+)
 from tests.signup.helpers import back_from_gateway
 
 
@@ -34,6 +45,16 @@ def test_a_draft_starts_once_its_customer_has_added_a_card_and_agreed(admin_clie
     assert browser.get(f"{link[:-2]}/").status_code == 403
     time_machine.move_to(BOUGHT + timedelta(days=31))
     assert browser.get(link).status_code == 403
+
+
+def test_someone_at_an_earlier_address_can_neither_finish_nor_get_a_new_link(client):
+    draft = make_subscription()
+    Subscription.objects.update(status="draft", bought_at=None, runs_count=0)
+    link = urlsplit(invitation_url(draft, now=BOUGHT)).path
+    back = back_from_gateway(client, hidden_fields(client.get(link)) | {"pay_with": "card", "consent": "on"}, url=link)
+    edit_customer(draft.customer, email="right@example.com", actor="staff", now=BOUGHT)
+    page = client.get(back, follow=True)
+    assert (fresh(draft).status, page.context["again_url"]) == ("draft", "/account/")
 
 
 def test_the_demo_shop_leads_here(client, settings):
