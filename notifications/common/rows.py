@@ -66,8 +66,10 @@ def fetch_by_ids(model: type[Row], ids: Iterable[int]) -> list[Row]:
 
 
 def _compiled(queryset: QuerySet[Any]) -> tuple[Any, str, Any]:
-    compiler = queryset.values_list(*_blank(queryset.model).values).query.get_compiler(DEFAULT_DB_ALIAS)
-    return (compiler, *compiler.as_sql())
+    model: type[Model] = queryset.model
+    compiler = queryset.values_list(*_blank(model).values).query.get_compiler(DEFAULT_DB_ALIAS)
+    sql, params = compiler.as_sql()
+    return compiler, sql, params
 
 
 @cache

@@ -102,7 +102,9 @@ def reprice_item(
 
 
 def _next_price(subscription: Subscription, item: SubscriptionItem) -> Decimal:
-    return renewal_price(subscription, item) if subscription.is_licence and item.product else Decimal(item.unit_price)
+    """For a renewal that has no price, what was paid last."""
+    price = renewal_price(subscription, item) if subscription.is_licence and item.product else None
+    return Decimal(item.unit_price) if price is None else price
 
 
 def remove_item(item: SubscriptionItem, *, by_customer: bool = False, actor: str, now: datetime) -> None:
