@@ -269,8 +269,10 @@ def restarted_at(subscription: Subscription, calendar: Calendar, at: datetime) -
 
 
 def joins_its_billing_day(subscription: Subscription) -> bool:
-    """With no checkout order, as after a trial, its first order stands in for one."""
-    return bool(subscription.runs_count == 0 and subscription.terms and subscription.terms.billing_day)
+    """A first order that a trial or a chosen start has dated stands in for a checkout."""
+    terms = subscription.terms
+    is_first = subscription.runs_count == 0
+    return bool(is_first and terms and terms.billing_day and (terms.trial_days or subscription.starts_at))
 
 
 def _within_end(subscription: Subscription, runs: Iterator[datetime], calendar: Calendar) -> Iterator[datetime]:

@@ -115,7 +115,10 @@ class RescheduleForm(JobForm):
 
 class CancelForm(JobForm):
     kind, verb, is_dangerous = BulkJob.Kind.CANCEL, "Cancel", True
-    explanation = "Nothing more is ordered or charged for them. A payment that has already begun still stands."
+    explanation = (
+        "Nothing more is ordered or charged for them. A payment that has already begun still stands. "
+        "Deliveries that were paid in advance stop too, and are not refunded: do that on each subscription's page."
+    )
     reason = forms.CharField(max_length=LONGEST_REASON, required=False)
     send_email = forms.BooleanField(label="Email each customer", initial=True, required=False)
 

@@ -14,7 +14,7 @@ def owe_keys(work: Work, order: Order, lines: Sequence[OrderLine]) -> None:
 
 
 def _keyed_goods(work: Work, lines: Sequence[OrderLine]) -> Iterator[tuple[Product, int]]:
-    for line in lines:
+    for line in (each for each in lines if not each.is_on_trial):
         if line.product and line.product.key_source:
             yield line.product, line.quantity
         for part in line.parts:

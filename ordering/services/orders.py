@@ -26,6 +26,7 @@ from subscriptions.models import CancelCause, Installment, Status, Subscription
 from subscriptions.rulebook import Rulebook
 from subscriptions.services.dates import pass_over_dates_without_a_place
 from subscriptions.services.lifecycle import cancel_locked
+from subscriptions.services.rounds import owe_delivery_again
 from subscriptions.services.status import IN_FLIGHT, give_up_installment, mark_installment, move
 from subscriptions.work import Work, working
 
@@ -155,7 +156,6 @@ def _follow_cancelled_order(work: Work, order: Order) -> None:
 
 
 def _owe_the_delivery_again(work: Work, subscription: Subscription) -> None:
-    work.save(subscription).prepaid_left += 1
-    if subscription.has_ended:
+    if owe_delivery_again(work, subscription) and subscription.has_ended:
         headline = f"Subscription {subscription} has ended, and is owed a delivery that was paid for"
         work.news.alert_staff(headline, subscription.about, "Its order was cancelled. Refund the rest.")

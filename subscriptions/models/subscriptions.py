@@ -111,6 +111,9 @@ class Subscription(models.Model):
 
     # What its notices go by.
     mails_its_start = models.BooleanField(default=True, db_default=True, editable=False)
+    never_started = models.BooleanField(
+        default=False, db_default=False, editable=False, help_text="It was cancelled as a draft."
+    )
     charged_on = models.DateField(null=True, blank=True, editable=False, help_text="Its last charge, or its start.")
     offer_has_ended = models.BooleanField(
         default=False, db_default=False, editable=False, help_text="Its next charge is the first without its code."
@@ -274,6 +277,9 @@ class SubscriptionItem(Item):
         "own price", default=False, help_text="A licence renews at this price, and not at the catalogue's."
     )
     coming_price = models.JSONField(null=True, blank=True, editable=False, help_text="A rise that waits for its day.")
+    price_last_told = money.amount_field(
+        null=True, blank=True, editable=False, help_text="From before a rise that its customer has yet to hear of."
+    )
 
     class Meta:
         ordering = ("pk",)

@@ -12,6 +12,7 @@ from subscriptions.rules.renewals import Term
 from subscriptions.services import checks
 from subscriptions.services.changes import plain_value, validate
 from subscriptions.services.customers import refuse_erased
+from subscriptions.services.price_rises import tell_of_untold_rises
 from subscriptions.services.status import move
 from subscriptions.services.terms import set_term
 from subscriptions.work import Work, working
@@ -75,6 +76,13 @@ def start(work: Work, subscription: Subscription) -> None:
         raise Refused("Only a draft can be activated.")
     if not subscription.parent_is_paid:
         raise Refused("It stays a draft until its source order is placed, or for a licence, paid.")
+    begin(work, subscription, "Activated.")
+    if not subscription._state.adding:
+        tell_of_untold_rises(work, subscription)
+
+
+def begin(work: Work, subscription: Subscription, reason: str, *, send_email: bool = True) -> None:
+    """Give it its first dates, and make it active."""
     bought_at, now = subscription.bought_at, work.now
     subscription.anchor_at = (bought_at or now).replace(microsecond=0)
     trial_days = subscription.terms.trial_days if subscription.terms else None
@@ -96,7 +104,8 @@ def start(work: Work, subscription: Subscription) -> None:
     else:
         subscription.anchor_at, first_run = restarted_at(subscription, work.calendar, bought_at or now)
         subscription.next_run_at = max(first_run, subscription.schedule(work.calendar).after(now))
-    move(work, subscription, Status.ACTIVE, "Activated.")
+    move(work, subscription, Status.ACTIVE, reason)
+    subscription.never_started = False
     subscription.charged_on = work.calendar.day_of(bought_at or now)
-    if subscription.mails_its_start:
+    if subscription.mails_its_start and send_email:
         work.started.append(subscription)

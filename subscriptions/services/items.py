@@ -19,7 +19,7 @@ from subscriptions.services.changes import apply_changes, describe, plain_value,
 from subscriptions.services.checks import check_fits, check_items
 from subscriptions.services.editing import edit_locked, thaw
 from subscriptions.services.licensed import follow_renewal
-from subscriptions.services.price_rises import drop_rise, schedule_rise, tell_of_rise
+from subscriptions.services.price_rises import drop_rise, next_price, schedule_rise, tell_of_rise
 from subscriptions.work import Work, working
 
 
@@ -61,7 +61,7 @@ def edit_item(
     """
     with _changing_items(item.subscription, actor, now, by_customer=by_customer) as (work, subscription, items):
         item = _among(items, item)
-        before = _next_price(subscription, item)
+        before = next_price(subscription, item)
         is_swap = values.get("product", item.product) != item.product
         if is_swap:
             values = {"name": "", "options": {}} | values
@@ -74,7 +74,9 @@ def edit_item(
                 values["unit_price"] = _catalogue_price(subscription, values["product"])
             _edit(work, subscription, item, values)
         if not by_customer:
-            tell_of_rise(work, subscription, item, before, _next_price(subscription, item))
+            tell_of_rise(work, subscription, item, before, next_price(subscription, item))
+        elif is_swap:
+            work.save(item).price_last_told = None
     return item
 
 
@@ -92,19 +94,13 @@ def reprice_item(
             values["unit_price"] = _catalogue_price(subscription, item.product)
         changed = copy(item)
         apply_changes(changed, values)
-        old, new = _next_price(subscription, item), _next_price(subscription, changed)
+        old, new = next_price(subscription, item), next_price(subscription, changed)
         if starts_on and starts_on > work.today and new > old:
             is_own = changed.has_own_price
             schedule_rise(work, subscription, item, old=old, new=new, is_own=is_own, starts_on=starts_on, key=key)
             return
         drop_rise(work, subscription, item)
     edit_item(item, **values, actor=actor, now=now)
-
-
-def _next_price(subscription: Subscription, item: SubscriptionItem) -> Decimal:
-    """For a renewal that has no price, what was paid last."""
-    price = renewal_price(subscription, item) if subscription.is_licence and item.product else None
-    return Decimal(item.unit_price) if price is None else price
 
 
 def remove_item(item: SubscriptionItem, *, by_customer: bool = False, actor: str, now: datetime) -> None:

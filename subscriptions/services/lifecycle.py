@@ -12,7 +12,9 @@ from subscriptions.models import CancelCause, Status, Subscription
 from subscriptions.planning import is_over, run_after_pause, upcoming_runs
 from subscriptions.rulebook import Rulebook
 from subscriptions.services import terms
+from subscriptions.services.creation import begin
 from subscriptions.services.dates import check_day, reschedule
+from subscriptions.services.price_rises import tell_of_untold_rises
 from subscriptions.services.status import give_up_everything_owed, give_up_retries, move, refuse_licence
 from subscriptions.work import Work, working
 
@@ -78,7 +80,7 @@ def last_bound_run(subscription: Subscription, rules: Rulebook, *, now: datetime
 def cancel_locked(
     work: Work, subscription: Subscription, cause: CancelCause, reason: str, *, send_email: bool = True
 ) -> None:
-    never_started = subscription.status == Status.DRAFT
+    never_started = subscription.never_started = subscription.status == Status.DRAFT
     # A licence keeps its renewal order, which can still be paid by its link.
     if not subscription.is_licence:
         give_up_everything_owed(work, subscription)
@@ -126,6 +128,10 @@ def _what_it_waits_for(subscription: Subscription, rules: Rulebook, now: datetim
     when = _("The subscription ends with the last of them.")
     if last := last_bound_run(subscription, rules, now=now):
         when = _("The subscription ends with the order of %(date)s.") % {"date": rules.show_run(subscription, last)}
+    elif subscription.status == Status.PAUSED:
+        when += " " + _("It is paused, so nothing comes until the pause ends.")
+    elif subscription.status == Status.FAILED:
+        when += " " + _("Its last order failed, so nothing comes until that is put right.")
     return f"{what % {'count': count}} {when}"
 
 
@@ -171,6 +177,7 @@ def resume(
             resume_locked(work, subscription, "Resumed.", send_email=send_email)
         elif send_email:
             _mail_resumed(work, subscription)
+        tell_of_untold_rises(work, subscription)
     return subscription
 
 
@@ -197,7 +204,7 @@ def check_can_resume(subscription: Subscription, rules: Rulebook, *, by_staff: b
         )
     elif not subscription.parent_is_paid:
         raise Refused(_("It cannot be resumed, because its checkout order was never placed."))
-    elif _was_never_activated(subscription) and not by_staff:
+    elif (subscription.never_started or _was_never_activated(subscription)) and not by_staff:
         raise Refused(_("It cannot be resumed, because it never started."))
 
 
@@ -205,6 +212,8 @@ def resume_locked(work: Work, subscription: Subscription, reason: str, *, send_e
     subscription.set_aside_at = None
     if subscription.is_licence:
         move(work, subscription, terms.status_on_resuming(work, subscription), reason)
+    elif subscription.never_started:
+        begin(work, subscription, reason, send_email=send_email)
     else:
         if _was_never_activated(subscription) and not subscription.is_on_trial:
             subscription.runs_count = 1

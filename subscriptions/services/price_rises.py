@@ -15,9 +15,19 @@ from payments import money
 from subscriptions.mail import mail_subscriber
 from subscriptions.models import Status, Subscription, SubscriptionItem
 from subscriptions.planning import coming_terms, term_of, upcoming_runs
+from subscriptions.renewing import next_renewal
+from subscriptions.services.catalogue import PriceList
 from subscriptions.services.changes import plain_value
 from subscriptions.services.editing import thaw
 from subscriptions.work import Work
+
+
+def next_price(subscription: Subscription, item: SubscriptionItem) -> Decimal:
+    """Of one unit, before any rise that waits."""
+    if not (subscription.is_licence and item.product):
+        return Decimal(item.unit_price)
+    renewal = next_renewal(subscription, item)
+    return PriceList([renewal.product.pk]).for_renewal(item, renewal, subscription.market.currency)
 
 
 def tell_of_rise(
@@ -28,19 +38,40 @@ def tell_of_rise(
     new: Decimal,
     starts_on: date | None = None,
 ) -> None:
-    """Nobody is told of a price that they will never pay. With no `starts_on` it applies at once."""
-    if new <= old or subscription.has_ended or subscription.status == Status.DRAFT:
+    """Nobody is told of a price that they will not pay as things stand. With no `starts_on` it applies at once."""
+    # A draft's present price is in the email of its start.
+    if new <= old or (subscription.status == Status.DRAFT and not starts_on):
         return
+    if when := _when_it_applies(work, subscription, starts_on):
+        old_price, new_price = (work.rules.show_money(each, subscription.market.currency) for each in (old, new))
+        context = {"product": item.label, "old_price": old_price, "new_price": new_price, "first_order": when}
+        mail_subscriber(work, "price_change", subscription, **context)
+    elif item.price_last_told is None and item in work.items_of(subscription):
+        work.save(item).price_last_told = old
+
+
+def tell_of_untold_rises(work: Work, subscription: Subscription) -> None:
+    """For one that will now be charged after all: it has started, or is resumed."""
+    for item in work.items_of(subscription):
+        if (told := item.price_last_told) is None:
+            continue
+        work.save(item).price_last_told = None
+        if item.coming_price:
+            starts_on = work.calendar.day_of(datetime.fromisoformat(item.coming_price["starts_at"]))
+            tell_of_rise(work, subscription, item, told, Decimal(item.coming_price["unit_price"]), starts_on)
+        else:
+            tell_of_rise(work, subscription, item, told, next_price(subscription, item))
+
+
+def _when_it_applies(work: Work, subscription: Subscription, starts_on: date | None) -> str:
+    if subscription.has_ended or subscription.status == Status.DRAFT:
+        return ""
     if run := next(_charges_from(work, subscription, starts_on), None):
-        first_order = _first_order(subscription) % {"date": work.rules.show_run(subscription, run)}
-    elif subscription.status in (Status.PAUSED, Status.FAILED, Status.WITHHELD):
+        return _first_order(subscription) % {"date": work.rules.show_run(subscription, run)}
+    if subscription.status in (Status.PAUSED, Status.FAILED, Status.WITHHELD):
         day = work.rules.show_date(starts_on or work.today)
-        first_order = _("It applies to orders from %(date)s, once your subscription is running again.") % {"date": day}
-    else:
-        return
-    old_price, new_price = (work.rules.show_money(each, subscription.market.currency) for each in (old, new))
-    context = {"product": item.label, "old_price": old_price, "new_price": new_price, "first_order": first_order}
-    mail_subscriber(work, "price_change", subscription, **context)
+        return _("It applies to orders from %(date)s, once your subscription is running again.") % {"date": day}
+    return ""
 
 
 def schedule_rise(
@@ -73,7 +104,7 @@ def call_off_rise(work: Work, subscription: Subscription, *, key: str) -> None:
         raise Refused("No rise is waiting: it has begun, or its price has been changed since.")
     for item in items:
         drop_rise(work, subscription, item)
-    if not (subscription.has_ended or subscription.status == Status.DRAFT):
+    if not (subscription.has_ended or subscription.status == Status.DRAFT or items[0].price_last_told is not None):
         mail_subscriber(work, "price_change_called_off", subscription, product=items[0].label)
 
 

@@ -57,15 +57,26 @@ def worth_of_the_rest(subscription: Subscription) -> Decimal:
 
 def take_round_back(work: Work, subscription: Subscription, order: str) -> None:
     """The money of this order went back, so no delivery is owed for it."""
-    if subscription.paid_round and paying_order_id(subscription) == order and subscription.prepaid_left:
-        subscription.paid_round = subscription.paid_round | {"taken_back": subscription.prepaid_left}
+    if subscription.paid_round and paying_order_id(subscription) == order:
+        taken = subscription.paid_round.get("taken_back", 0) + subscription.prepaid_left
+        subscription.paid_round = subscription.paid_round | {"taken_back": taken}
         work.save(subscription).prepaid_left = 0
 
 
 def give_round_back(work: Work, subscription: Subscription, order: str) -> None:
     if subscription.paid_round and paying_order_id(subscription) == order:
-        work.save(subscription).prepaid_left += subscription.paid_round.get("taken_back", 0)
-        subscription.paid_round = subscription.paid_round | {"taken_back": 0}
+        subscription.paid_round = dict(subscription.paid_round)
+        work.save(subscription).prepaid_left += subscription.paid_round.pop("taken_back", 0)
+
+
+def owe_delivery_again(work: Work, subscription: Subscription) -> bool:
+    """False if the round's money has gone back. It is then owed only if that returns."""
+    work.save(subscription)
+    if subscription.paid_round and "taken_back" in subscription.paid_round:
+        subscription.paid_round = subscription.paid_round | {"taken_back": subscription.paid_round["taken_back"] + 1}
+        return False
+    subscription.prepaid_left += 1
+    return True
 
 
 def _as_item(values: dict[str, Any], products: dict[int, Product]) -> SubscriptionItem:

@@ -3,6 +3,7 @@
 import uuid
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from itertools import islice
 
 from django.db import transaction
 from django.db.models import Q, QuerySet
@@ -122,12 +123,27 @@ def _order_for(work: Work, owner: Subscription | Order, found: Found) -> Built:
             raise NotOwed(f"Order {owner} is {owner.get_status_display().lower()} already.")
         work.now = min(work.now, paid_at or work.now)
         return owner, lines_of([owner])[owner.pk]
+    _count_forgotten_deliveries(work, owner, found)
     installment = _installment_for(work, owner, found.lead.period)
     if paid_at is None and installment.status != Installment.Status.FAILED:
         paid_at = (owner.retry_at if owner.is_licence else None) or owner.next_run_at
     # Dated as it happened, so that the schedule and the books go on from then.
     work.now = min(work.now, paid_at or work.now)
     return build_orders(work, [(owner, installment)])[0]
+
+
+def _count_forgotten_deliveries(work: Work, subscription: Subscription, found: Found) -> None:
+    """Paid deliveries left no trace at the gateway. Were they still owed, a new round would be booked as one."""
+    if not (subscription.prepaid_left and subscription.next_run_at and found.charge):
+        return
+    schedule, period = subscription.schedule(work.calendar), found.lead.period
+    runs = islice(schedule.runs_from(subscription.next_run_at), subscription.prepaid_left)
+    gone = sum(schedule.period_of(run) < period for run in runs)
+    # Its dates may have been brought forward since.
+    if subscription.paid_round and found.charge.answer.amount == Decimal(subscription.paid_round["paid"]):
+        gone = subscription.prepaid_left
+    work.save(subscription).prepaid_left -= gone
+    subscription.runs_count += gone
 
 
 def _installment_for(work: Work, subscription: Subscription, period: str) -> Installment:

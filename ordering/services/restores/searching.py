@@ -22,6 +22,7 @@ from payments.models import Charge
 from payments.outcomes import Cause, Outcome
 from payments.services.listing import HOLDS_MONEY, Unanswered, pages_of_charges
 from subscriptions.models import Installment, Status, Subscription
+from subscriptions.notices import round_size
 from subscriptions.planning import coming_terms, term_of
 from subscriptions.rules.schedule import Calendar
 
@@ -261,7 +262,9 @@ class _Trail:
             self.skipped += width
             return []
         self.runs, self.empty = self.runs + bool(paid), 0 if paid or self.skipped else self.empty + 1
-        self.period = next(self.periods, "") if self.empty < MOST_EMPTY_PERIODS else ""
+        # A delivery that was paid in advance leaves nothing to find.
+        unseen = max(self.subscription.prepaid_left, round_size(self.subscription) - 1)
+        self.period = next(self.periods, "") if self.empty < MOST_EMPTY_PERIODS + unseen else ""
         self.skipped = self.attempts = 0
         return paid
 
@@ -289,7 +292,7 @@ def periods_of(subscription: Subscription, calendar: Calendar, now: datetime) ->
 
 def in_batches(subscriptions: QuerySet[Subscription]) -> Iterator[list[Subscription]]:
     rows = subscriptions.select_related(
-        "interval", "renewal_interval", "installment", "market", "payment_method"
+        "interval", "renewal_interval", "installment", "market", "payment_method", "terms"
     ).order_by("pk")
     last_pk = 0
     while batch := list(rows.filter(pk__gt=last_pk)[:_BATCH]):
