@@ -20,7 +20,7 @@ def baskets(draw):
         sizes = st.integers(least * 50, 50) | st.integers(least * 10**6, 10**6) | st.integers(0, 10**11)
         return sizes.map(lambda units: money.from_minor(units, currency))
 
-    goods = st.builds(Line, amounts(), RATES)
+    goods = st.builds(Line, amounts(), RATES, st.just(True))
     adjustments = st.builds(Line, amounts(-1), st.none(), st.just(False))
     discounts = st.builds(Discount, amounts(), st.just(D(0))) | st.builds(
         Discount, st.just(D(0)), st.decimals(0, 100, places=2)
