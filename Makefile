@@ -19,8 +19,9 @@ demo: .venv/product-installed
 run: .venv/product-installed
 	@$(UP)
 
+# One more process than a small machine has cores, since many tests wait for a server.
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 benchmark: install
 	$(BIN)/python -m tests.benchmark $(ARGS)
