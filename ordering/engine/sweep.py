@@ -16,7 +16,7 @@ from ordering.engine.driving import Clock, drive, take_over
 from ordering.engine.gaps import last_alive_at
 from ordering.engine.isolation import in_halves, set_aside
 from ordering.engine.jobs import Job
-from ordering.engine.upkeep import due_for_upkeep, keep_up
+from ordering.engine.upkeep import due_for_upkeep, keep_up, wake_for_notices
 from ordering.models import Attempt, Heartbeat, LicenceKey, Order, OrderCopy
 from ordering.services.card_renewals import owe_retries_for_renewals, waiting_renewals
 from ordering.services.copies import run_due_copies
@@ -84,6 +84,7 @@ class Sweep:
     def upkeep(self) -> None:
         self._run(
             "upkeep",
+            lambda store: wake_for_notices(self.clock()) if store.has_unplanned_notices else None,
             lambda _: self._on_locked_batch(due_for_upkeep(self.clock()), _keep_up) is not None,
             lambda _: apply_store_reports(now=self.clock()),
             lambda _: apply_waiting_reversals(now=self.clock()),

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from django.db import transaction
 from django.db.models import QuerySet
 
 from notifications.common.related import attach
@@ -14,7 +15,7 @@ from ordering.models import Order
 from payments import money
 from subscriptions import planning
 from subscriptions.mail import card_page_url, list_items, mail_customer, mail_subscriber
-from subscriptions.models import Installment, Status, Subscription
+from subscriptions.models import Installment, Status, StoreConfiguration, Subscription
 from subscriptions.notices import note_card_warning
 from subscriptions.rules.renewals import LAPSE_AFTER_DAYS
 from subscriptions.services.card_warnings import card_warning
@@ -42,10 +43,30 @@ def keep_up(work: Work, subscriptions: Sequence[Subscription]) -> None:
             resume_locked(work, subscription, "The pause ended.")
     if work.rules.store.automatic_ordering:
         attach(subscriptions, "payment_method")
+        if since := work.rules.store.notices_since:
+            _pass_over_notices(work, subscriptions, before=since)
         _announce(work, [s for s in subscriptions if is_due(planning.alert_at(s, work.calendar))])
         for subscription in subscriptions:
             if is_due(planning.card_notice_at(subscription, work.calendar)):
                 _warn_of_expiry(work, subscription)
+
+
+def wake_for_notices(now: datetime) -> None:
+    """Once, after the upgrade that brought them. A row that is locked is planned by whoever holds it."""
+    with transaction.atomic():
+        if StoreConfiguration.objects.filter(has_unplanned_notices=True).update(has_unplanned_notices=False):
+            rows = Subscription.objects.filter(planning.GETS_ALERTS, in_flight=False, set_aside_at=None)
+            free = rows.select_for_update(no_key=True, of=["self"], skip_locked=True)
+            Subscription.objects.filter(pk__in=free.values("pk")).update(upkeep_at=now)
+
+
+def _pass_over_notices(work: Work, subscriptions: Sequence[Subscription], *, before: datetime) -> None:
+    for subscription in subscriptions:
+        alert_at, card_at = (when(subscription, work.calendar) for when in (planning.alert_at, planning.card_notice_at))
+        if alert_at and alert_at < before and not subscription.renewal_alert_hours:
+            subscription.alerted_through = planning.run_to_announce(subscription, work.calendar)
+        if card_at and card_at < before:
+            note_card_warning(subscription)
 
 
 def _lapse(work: Work, subscriptions: Sequence[Subscription]) -> None:

@@ -96,6 +96,8 @@ class StoreConfiguration(models.Model):
         help_text="Shown at checkout when a licence is bought with a method that cannot renew it.",
     )
 
+    notices_since = models.DateTimeField(null=True, editable=False, help_text="Earlier notices count as sent.")
+    has_unplanned_notices = models.BooleanField(default=False, db_default=False, editable=False)
     site_url = models.CharField(max_length=300, editable=False, help_text="Where this database is known to live.")
 
     class Meta:

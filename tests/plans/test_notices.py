@@ -3,7 +3,7 @@ from decimal import Decimal
 from importlib import import_module
 
 import pytest
-from django.db import connection
+from django.apps import apps
 
 from notifications.mail.compose import Words, compose
 from notifications.mail.values import values_of
@@ -148,8 +148,9 @@ def test_an_upgrade_sends_only_the_notices_that_are_still_ahead(time_machine):
     near_card, far_card = (with_card(date(2027, 6, 30), now=at(f"2027-06-{day} 10:00")) for day in (12, 20))
     Subscription.objects.update(upkeep_at=None, charged_on=None)
     time_machine.move_to(at("2027-07-08"), tick=False)
-    with connection.schema_editor(atomic=False) as editor:
-        import_module("subscriptions.migrations.0010_notices").plan_notices(None, editor)
+    stored = list(Subscription.objects.order_by("pk").values())
+    import_module("subscriptions.migrations.0010_notices").plan_notices(apps, None)
+    assert list(Subscription.objects.order_by("pk").values()) == stored
     sweep("2027-07-08")
     assert not Email.objects.exists()
     sweep_until("2027-07-14")
