@@ -4,9 +4,16 @@ from django.utils.dates import WEEKDAYS
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from subscriptions.models import Interval
+from subscriptions.models import Interval, Plan
 from subscriptions.models.plans import Terms
+from subscriptions.rules.billing_days import last_billing_day
 from subscriptions.rules.schedule import Unit
+
+
+def plan_in_words(plan: Plan) -> list[str]:
+    """A billing day reads differently for weeks and for months, and a plan may have both."""
+    by_interval = [terms_in_words(plan, interval) for interval in plan.intervals.all()] or [terms_in_words(plan)]
+    return list(dict.fromkeys(sentence for sentences in by_interval for sentence in sentences))
 
 
 def terms_in_words(terms: Terms | None, interval: Interval | None = None) -> list[str]:
@@ -27,10 +34,12 @@ def terms_in_words(terms: Terms | None, interval: Interval | None = None) -> lis
         said.append(_("%(count)d deliveries, paid for once. It does not renew.") % {"count": terms.prepaid_deliveries})
     elif terms.prepaid_deliveries:
         said.append(_("Each payment is for %(count)d deliveries.") % {"count": terms.prepaid_deliveries})
-    if terms.billing_day and interval and interval.cadence.unit == Unit.WEEK and terms.billing_day <= len(WEEKDAYS):
-        said.append(_("Later orders fall on a %(weekday)s.") % {"weekday": WEEKDAYS[terms.billing_day - 1]})
-    elif terms.billing_day:
-        said.append(_("Later orders fall on day %(day)d of the month.") % {"day": terms.billing_day})
+    # A subscription keeps its terms when it moves to an interval at which its billing day has no effect.
+    if (day := terms.billing_day) and (interval is None or day <= last_billing_day(interval.cadence)):
+        if interval and interval.cadence.unit == Unit.WEEK:
+            said.append(_("Later orders fall on a %(weekday)s.") % {"weekday": WEEKDAYS[day - 1]})
+        else:
+            said.append(_("Later orders fall on day %(day)d of the month.") % {"day": day})
     if terms.minimum_orders:
         minimum = _("A minimum of %(count)d orders. If you cancel earlier, it ends with the last of them.")
         said.append(minimum % {"count": terms.minimum_orders})

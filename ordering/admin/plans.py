@@ -28,7 +28,7 @@ from subscriptions.admin.shared import (
 from subscriptions.admin.shared.forms import SearchSelect
 from subscriptions.admin.shared.settings import SettingForm
 from subscriptions.models import Plan, Product, Subscription
-from subscriptions.plan_words import terms_in_words
+from subscriptions.plan_words import plan_in_words
 from subscriptions.services.catalogue import products_on_sale
 from subscriptions.services.plans import check_intervals, check_products
 
@@ -58,12 +58,6 @@ class PlanForm(SettingForm):
             self.show_refusal(refusal)
 
 
-def _terms(plan: Plan) -> list[str]:
-    """A billing day reads differently for weeks and for months, and a plan may have both."""
-    by_interval = [terms_in_words(plan, interval) for interval in plan.intervals.all()] or [terms_in_words(plan)]
-    return list(dict.fromkeys(sentence for sentences in by_interval for sentence in sentences))
-
-
 def _products(plan: Plan) -> str:
     products = list(plan.products.all())
     more = f" and {len(products) - PRODUCTS_NAMED:,} more" * (len(products) > PRODUCTS_NAMED)
@@ -79,7 +73,7 @@ class PlanAdmin(SettingAdmin):
     form = PlanForm
     columns = (
         Column("Plan", lambda plan, _: plan.name),
-        Column("Terms", lambda plan, _: lines(_terms(plan)) or "The usual price."),
+        Column("Terms", lambda plan, _: lines(plan_in_words(plan)) or "The usual price."),
         Column("Intervals", lambda plan, _: ", ".join(map(str, plan.intervals.all()))),
         Column("Products", lambda plan, _: _products(plan)),
         Column("Status", lambda plan, _: _status(plan)),
@@ -116,7 +110,7 @@ class PlanAdmin(SettingAdmin):
         products = list(products_on_sale(plan)[: MOST_LINKS + 1])
         return Overview(
             badges=[_status(plan)],
-            sentence=" ".join(_terms(plan)) or "It sells at the usual price.",
+            sentence=" ".join(plan_in_words(plan)) or "It sells at the usual price.",
             notes=["A change here is for new subscriptions. Each keeps the terms that it was sold on."],
             buttons=[sold] * visit.may("subscriptions.view_subscription"),
             main=[example_panel(plan, products[0] if products else None, visit)],

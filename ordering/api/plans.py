@@ -17,7 +17,7 @@ from ordering.services.offers import uses_of
 from ordering.services.setup import save_plan, save_setting
 from subscriptions.models import DiscountCode, Plan, Product, SoldTerms
 from subscriptions.models.plans import TERMS
-from subscriptions.plan_words import terms_in_words
+from subscriptions.plan_words import plan_in_words
 from subscriptions.services.checks import MOST_ITEMS
 
 
@@ -62,7 +62,7 @@ class PlanOutput(Output):
         return [product.sku for product in plan.products.all()]
 
     def get_terms_in_words(self, plan: Plan) -> list[str]:
-        return terms_in_words(plan, next(iter(plan.intervals.all()), None))
+        return plan_in_words(plan)
 
 
 class PlanFilters(django_filters.FilterSet):
