@@ -18,6 +18,7 @@ from subscriptions.work import Work, working
 
 LINK_LIFETIME = timedelta(days=30)
 State = CancelRequest.Status
+_DEALT_WITH = "This request has been dealt with already."
 
 
 def ask_to_cancel(*, email: str, name: str = "", message: str = "", now: datetime) -> CancelRequest:
@@ -82,6 +83,8 @@ def carry_out(
     """It is the customer's cancel whoever confirms it, so it waits for paid deliveries and a minimum."""
     with working(now=now, actor=actor) as work:
         chosen, left = work.lock_all(still_running(request).filter(pk__in=[each.pk for each in subscriptions])), []
+        if by_staff and not CancelRequest.objects.filter(pk=request.pk, status=State.OPEN).exists():
+            raise Refused(_DEALT_WITH)
         for subscription in chosen:
             with watching_minimum(subscription, work.rules, actor=actor, now=now):
                 left.append(leave(subscription, comment=request.message, actor=actor, now=now))
@@ -101,7 +104,7 @@ def dismiss(request: CancelRequest, *, note: str, actor: str, now: datetime) -> 
     """The link in its receipt still works."""
     with working(now=now, actor=actor) as work:
         if not _close(work, CancelRequest.objects.filter(pk=request.pk), State.DISMISSED, note):
-            raise Refused("This request has been dealt with already.")
+            raise Refused(_DEALT_WITH)
         about = About(customer=request.customer.public_id if request.customer else "")
         work.news.event("staff.dismissed", about, f"The cancel request {request} was dismissed.")
 

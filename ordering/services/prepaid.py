@@ -32,6 +32,7 @@ def cancel_and_refund_the_rest(
     reason: str = "",
     send_email: bool = True,
     expected: Decimal | None = None,
+    only_if_ended: bool = False,
     actor: str,
     now: datetime,
 ) -> Refund | None:
@@ -48,6 +49,8 @@ def cancel_and_refund_the_rest(
         refuse_in_flight(subscription)
         if not subscription.prepaid_left or rounds.paying_order_id(subscription) != paying:
             raise Refused("No paid delivery is left to refund.")
+        if only_if_ended and not subscription.has_ended:
+            raise Refused("It is running again, so nothing was refunded or cancelled.")
         if charge is None:
             raise Refused("Its round was not paid for here, so cancel it and give the money back where it was taken.")
         amount, left = _the_rest(subscription, charge), subscription.prepaid_left

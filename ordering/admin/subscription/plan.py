@@ -56,6 +56,7 @@ class WithdrawCancel(SubscriptionAction):
 class CancelAndRefund(Cancel):
     slug, label = "refund-the-rest", "Cancel and refund the rest"
     title = submit = label
+    only_if_ended = False
     amount = forms.DecimalField(widget=forms.HiddenInput)
 
     @classmethod
@@ -82,13 +83,20 @@ class CancelAndRefund(Cancel):
         if not self.visit.may(MAY_REFUND):
             raise Refused("You may not refund orders.")
         given = {"reason": self.cleaned_data["reason"], "expected": self.cleaned_data["amount"]}
-        refund = cancel_and_refund_the_rest(self.row, send_email=self.sends_email, **given, **self.by)
+        refund = cancel_and_refund_the_rest(
+            self.row, send_email=self.sends_email, only_if_ended=self.only_if_ended, **given, **self.by
+        )
         return report_refund(self, refund) if refund else "Cancelled. Nothing was left to refund."
 
 
 class RefundTheRest(CancelAndRefund):
     slug, label = "refund-what-is-left", "Refund the rest"
     title = submit = label
+    only_if_ended = True  # Its page did not say that anything would be cancelled.
+
+    @classmethod
+    def applies(cls, subject: Subscription, visit: Visit) -> bool:
+        return subject.has_ended and super().applies(subject, visit)
 
 
 def buttons_for(subscription: Subscription) -> list[type[SubscriptionAction]]:
