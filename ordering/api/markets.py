@@ -119,7 +119,7 @@ class ShippingMethodOutput(Output):
 
     class Meta:
         model = ShippingMethod
-        fields = ("code", "name", "market", "countries", "price", "is_active")
+        fields = ("code", "name", "market", "countries", "price", "is_last_resort", "is_active")
 
     def get_price(self, method: ShippingMethod) -> str:
         return money.plain(method.price, method.market.currency) if method.market else "0"

@@ -44,6 +44,15 @@ def test_the_bank_confirms(client, comes_back):
     assert_paid_once()
 
 
+def test_a_bank_check_that_is_passed_after_the_sign_up_was_given_up_takes_nothing(client):
+    bank = client.get(back_from_gateway(client, filled_in(client), "authentication_required")).url
+    for minutes in (6, 70):
+        later(minutes=minutes)
+    client.post(bank, {"answer": "approve"}, follow=True)
+    later(days=1)
+    assert (captured(), in_stock(), Subscription.objects.count()) == ([], 5, 0)
+
+
 def test_a_card_that_only_a_webhook_tells_of_is_charged_by_the_sweep(client):
     client.post(TEA, filled_in(client))
     keep_card(CardSetup.objects.get(), new_test_card(), actor="gateway", now=BOUGHT)
