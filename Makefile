@@ -8,8 +8,12 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 COMPILE := $(BIN)/python -m compileall -q config notifications ordering payments subscriptions
 EXTRAS := adyen,braintree,redis,stripe
 UP := exec $(BIN)/python manage.py up $(if $(PORT),--port $(PORT))
+# One more process than a small machine has cores, since many tests wait for a server.
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist worksteal
+# These kill processes, restore databases, start servers, or try every combination.
+SLOW := tests/proofs tests/bad_days tests/platform tests/engine/test_every_change.py tests/api/test_schema.py
 
-.PHONY: install demo run test benchmark soak lint
+.PHONY: install demo run test test-slow benchmark soak lint
 
 install: .venv/tools-installed
 
@@ -19,9 +23,11 @@ demo: .venv/product-installed
 run: .venv/product-installed
 	@$(UP)
 
-# One more process than a small machine has cores, since many tests wait for a server.
 test: install
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+	$(PYTEST) $(addprefix --ignore=,$(SLOW)) $(ARGS)
+
+test-slow: install
+	$(PYTEST) $(SLOW) $(ARGS)
 
 benchmark: install
 	$(BIN)/python -m tests.benchmark $(ARGS)
