@@ -14,11 +14,16 @@ import pytest
 
 from ordering.audit import run_audit
 from ordering.models import Attempt, Order
+from payments.models import CardSetup
+from payments.services.setups import finish_setup
+from subscriptions.models import Subscription
 from subscriptions.services.lifecycle import cancel
 from tests.databases import ROOT
 from tests.engine.helpers import BY, next_date, stock
-from tests.factories import DUE, emails, fresh, make_product, make_subscription, sweep_until
+from tests.factories import DUE, configure, emails, fresh, make_product, make_subscription, sweep_until
+from tests.plans.helpers import make_plan
 from tests.proofs.far_sides import sell_through
+from tests.signup.helpers import TEA, filled_in
 
 SETTLED = DUE + timedelta(days=2)
 REQUESTS = {
@@ -91,6 +96,24 @@ def test_with_the_built_in_store(killed_sweep, gateway, moment):
 
     assert_ordered_once(subscription, gateway)
     assert fresh(shelf).quantity == 8
+
+
+@either_side
+def test_the_first_payment_of_a_sign_up(killed_sweep, gateway, client, time_machine, moment):
+    time_machine.move_to(DUE, tick=False)
+    configure(sign_up_enabled=True)
+    shelf = stock(make_product(sku="TEA", tracks_stock=True), 10)
+    make_plan(prepaid_deliveries=3)
+    client.post(TEA, filled_in(client))
+    setup = CardSetup.objects.get(gateway="external")
+    finish_setup(setup.key, wallet=setup.wallet, params=gateway.enter_card(setup), now=DUE, **BY)
+    killed_sweep(moment, "pay")
+    sweep_until(SETTLED)
+
+    subscription = Subscription.objects.get()
+    assert [(payment.status, payment.amount) for payment in gateway.payments] == [("captured", 90)]
+    assert (subscription.status, subscription.prepaid_left, fresh(shelf).quantity) == ("active", 2, 9)
+    assert run_audit(now=SETTLED) == []
 
 
 def test_the_hold_for_an_order_that_the_store_refused_is_still_released(killed_sweep, subscription, gateway, store):
