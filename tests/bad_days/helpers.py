@@ -10,6 +10,9 @@ from ordering.engine.sweep import next_work_at
 from subscriptions.models import StoreConfiguration
 from tests.factories import at, make_customer, make_method, make_subscription, sweep
 
+LISTED = ("external", "stripe", "braintree")
+either_way = pytest.mark.parametrize("is_known", [True, False], ids=["restore", "snapshot"])
+
 
 class Timeline:
     """Moves our clock and the stand-ins' together, and puts the database back while they keep their records."""
@@ -68,3 +71,10 @@ def taken(fake):
 
 def alerts():
     return list(Event.objects.filter(type="staff.alerted").order_by("pk").values_list("summary", flat=True))
+
+
+def go_back(timeline, is_known):
+    if is_known:
+        timeline.restore()
+        return timeline.confirm()
+    return timeline.put_back()
