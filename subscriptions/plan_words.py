@@ -1,11 +1,13 @@
-"""A plan's terms as a customer reads them, wherever they show."""
+"""A plan's terms and a discount's size as a customer reads them, wherever they show."""
 
 from django.utils.dates import WEEKDAYS
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from subscriptions.models import Interval, Plan
+from subscriptions.models.extras import Reduction
 from subscriptions.models.plans import Terms
+from subscriptions.rulebook import Rulebook
 from subscriptions.rules.billing_days import last_billing_day
 from subscriptions.rules.schedule import Unit
 
@@ -44,3 +46,9 @@ def terms_in_words(terms: Terms | None, interval: Interval | None = None) -> lis
         minimum = _("A minimum of %(count)d orders. If you cancel earlier, it ends with the last of them.")
         said.append(minimum % {"count": terms.minimum_orders})
     return said
+
+
+def size_in_words(given: Reduction, currency: str, rules: Rulebook) -> str:
+    """Of a discount or a code, as “10%” or “$5.00”."""
+    rule = given.as_rule()
+    return f"{rule.percent.normalize():f}%" if rule.percent else rules.show_money(rule.amount, currency)

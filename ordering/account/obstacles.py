@@ -25,7 +25,7 @@ def missing_price() -> Obstacle:
 def obstacle_to(order: Order, lines: Sequence[OrderLine], store: BuiltInStore) -> Obstacle | None:
     refusal = store.refusal(order, lines)
     if refusal is None:
-        must_ship = not order.market.has_outside_store and any(part.requires_shipping for part in store.units(lines))
+        must_ship = not order.market.has_outside_store and store.ships(lines)
         if must_ship and not store.price(order, lines).shipping_method:
             return Obstacle(_("We cannot ship this order to your address as it stands."), address_page="address")
         return None

@@ -12,7 +12,7 @@ from django.utils.translation import ngettext
 from ordering.account.summaries import RUNS_SHOWN, Summary
 from ordering.services.projection import ComingOrder, coming_orders
 from subscriptions.models import Discount, OneOff, Subscription
-from subscriptions.plan_words import terms_in_words
+from subscriptions.plan_words import size_in_words, terms_in_words
 from subscriptions.services.extras import discounts_of, one_offs_of
 
 
@@ -86,10 +86,7 @@ class PlanSummary:
         return _("%(amount)s on %(date)s") % {"amount": amount, "date": rules.show_run(self.subscription, charged.at)}
 
     def _in_words(self, discount: Discount) -> str:
-        if discount.amount is not None:
-            size = self.summary.visit.rules.show_money(discount.amount, self.subscription.market.currency)
-        else:
-            size = f"{discount.as_rule().percent.normalize():f}%"
+        size = size_in_words(discount, self.subscription.market.currency, self.summary.visit.rules)
         if discount.orders_left is None:
             return _("%(size)s off the goods, for good") % {"size": size}
         words = ngettext(

@@ -9,10 +9,9 @@ from ordering.models import Order, OrderLine
 from ordering.services.sandbox_orders import is_sandbox_order
 from payments.default_gateway import offers_test_cards, setup_problem
 from payments.models import PaymentMethod
-from payments.money import FINEST_CURRENCY, ZERO
+from payments.money import FINEST_CURRENCY
 from subscriptions.admin.shared import Column, badge, day, lines, link, two_lines
 from subscriptions.models import Customer, Status, Subscription
-from subscriptions.models.extras import Reduction
 from subscriptions.models.subscriptions import Item
 from subscriptions.rulebook import Rulebook
 from subscriptions.rules import pricing
@@ -102,10 +101,6 @@ def listed_subscriptions(subscriptions: QuerySet[Subscription]) -> QuerySet[Subs
 
 def listed_orders(orders: QuerySet[Order]) -> QuerySet[Order]:
     return orders.prefetch_related("customer", "charge", "payment_method")
-
-
-def reduction(given: Reduction, currency: str, rules: Rulebook) -> str:
-    return f"{given.percent.normalize():f}%" if given.percent else rules.show_money(given.amount or ZERO, currency)
 
 
 def line_remark(line: OrderLine) -> str:

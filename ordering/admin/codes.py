@@ -9,7 +9,6 @@ from django.db.models.functions import Coalesce
 from django.http import HttpRequest
 from django.utils import timezone
 
-from ordering.admin import cells
 from ordering.admin.panels import orders_panel
 from ordering.models import Order
 from ordering.services.offers import IS_A_USE
@@ -17,6 +16,7 @@ from subscriptions.admin.shared import Column, Overview, SettingAdmin, Visit, ba
 from subscriptions.admin.shared.forms import style
 from subscriptions.admin.shared.settings import SettingForm
 from subscriptions.models import DiscountCode, Market
+from subscriptions.plan_words import size_in_words
 from subscriptions.rulebook import Rulebook
 
 
@@ -40,7 +40,7 @@ class CodeForm(SettingForm):
 
 def _gives(code: DiscountCode, rules: Rulebook) -> str:
     span = {None: "every order", 1: "the first order"}.get(code.orders, f"the first {code.orders} orders")
-    return f"{cells.reduction(code, code.currency, rules)} off {span}"
+    return f"{size_in_words(code, code.currency, rules)} off {span}"
 
 
 def _uses(code: Any) -> str:

@@ -21,6 +21,7 @@ from payments.outcomes import Cause
 from subscriptions.models import Interval, Market, Plan, Product
 from subscriptions.models.markets import BUILT_IN_STORE
 from subscriptions.rulebook import Rulebook
+from subscriptions.services.plans import covers
 
 
 def selling_markets() -> list[Market]:
@@ -31,11 +32,6 @@ def selling_markets() -> list[Market]:
 def plans_on_sale(market: Market) -> list[Plan]:
     plans = Plan.objects.filter(is_active=True).prefetch_related("intervals", "products")
     return [plan for plan in plans if plan.intervals.all()] if market.subscription_model_id else []
-
-
-def covers(plan: Plan, product: Product) -> bool:
-    products = plan.products.all()
-    return not product.licence_term_id and (not products or product in products)
 
 
 def on_sale(market: Market) -> list[Product]:

@@ -16,7 +16,7 @@ from ordering.models import Order, Origin
 from subscriptions.mail import list_items, mail_customer, subscription_page_url
 from subscriptions.models import Discount, Subscription
 from subscriptions.notices import round_size
-from subscriptions.plan_words import terms_in_words
+from subscriptions.plan_words import size_in_words, terms_in_words
 from subscriptions.planning import upcoming_runs
 from subscriptions.services.extras import discounts_of
 from subscriptions.work import Work
@@ -100,8 +100,7 @@ def _dates(work: Work, subscription: Subscription) -> dict[str, str]:
 
 
 def _discount_in_words(work: Work, discount: Discount, currency: str) -> str:
-    rule, count = discount.as_rule(), discount.orders_left
-    size = f"{rule.percent.normalize():f}%" if rule.percent else work.rules.show_money(rule.amount, currency)
+    size, count = size_in_words(discount, currency, work.rules), discount.orders_left
     values = {"name": discount.name, "size": size, "count": count}
     if count is None:
         return _("%(name)s takes %(size)s off the goods in every payment.") % values

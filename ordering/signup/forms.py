@@ -14,12 +14,13 @@ from notifications.common.errors import Refused
 from ordering.account import wallet
 from ordering.account.forms import Form, country_field
 from ordering.account.visit import Visit
-from ordering.services.sign_up_offers import Basket, Offer, covers, offer_for, on_sale, plans_on_sale
+from ordering.services.sign_up_offers import Basket, Offer, offer_for, on_sale, plans_on_sale
 from payments.gateways import WIRE
 from subscriptions.address_forms import ChecksAddress
 from subscriptions.models import Market, Plan, Product
 from subscriptions.models.catalogue import MOST_UNITS
 from subscriptions.rules.schedule import Cadence
+from subscriptions.services.plans import covers
 
 CARD = "card"
 MOST_EXTRAS = 24

@@ -23,7 +23,6 @@ from ordering.services.sign_up_offers import (
     Basket,
     Offer,
     check_can_deliver,
-    covers,
     on_sale,
     plans_on_sale,
     selling_markets,
@@ -38,7 +37,7 @@ from subscriptions.models import Market, Plan, Product, Status
 from subscriptions.plan_words import terms_in_words
 from subscriptions.rules.pricing import less_percent
 from subscriptions.services.catalogue import PriceList
-from subscriptions.services.plans import has_had_trial
+from subscriptions.services.plans import covers, has_had_trial
 
 _IN_A_LINK = ("plan", "interval", "quantity", "code", "trial")
 _UNPAID = (SignUp.Status.DECLINED, SignUp.Status.STOPPED)

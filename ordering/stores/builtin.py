@@ -106,12 +106,14 @@ class BuiltInStore:
             total=figures.total,
         )
 
+    def ships(self, lines: Sequence[OrderLine]) -> bool:
+        return any(product.requires_shipping for product in self.units(lines))
+
     def can_price(self, order: Order, lines: Sequence[OrderLine]) -> bool:
         """Whether `price` is what the order would really come to."""
         if order.market.has_outside_store or self.refusal(order, lines):
             return False
-        ships = any(product.requires_shipping for product in self.units(lines))
-        return not ships or self._method_for(order, lines) is not None
+        return not self.ships(lines) or self._method_for(order, lines) is not None
 
     def take_stock(self, work: Work, order: Order, lines: Sequence[OrderLine]) -> dict[Product, int]:
         """One location ships it all if any can; otherwise each gives what it has. Returns what was short."""
@@ -148,13 +150,13 @@ class BuiltInStore:
         rounds = {
             (line.interval_id, line.terms and line.terms.plan_id, line.deliveries)
             for line in lines
-            if line.deliveries > 1 and any(product.requires_shipping for product in self.units([line]))
+            if line.deliveries > 1 and self.ships([line])
         }
         return 1 + sum(size - 1 for *_, size in rounds)
 
     def _method_for(self, order: Order, lines: Sequence[OrderLine]) -> ShippingMethod | None:
         """An outside store has its own methods and rates, which only its quote knows."""
-        if order.market.has_outside_store or not any(product.requires_shipping for product in self.units(lines)):
+        if order.market.has_outside_store or not self.ships(lines):
             return None
         country = order.shipping_address.get("country")
         fitting = (

@@ -13,6 +13,7 @@ from notifications.common.rows import OneOf, fetch
 from payments import money
 from subscriptions.models import Discount, DiscountCode, OneOff, Product, Subscription
 from subscriptions.models.extras import MOST_ORDERS, STILL_APPLIES
+from subscriptions.plan_words import size_in_words
 from subscriptions.services.catalogue import price_of
 from subscriptions.services.changes import validate
 from subscriptions.services.checks import check_fits, check_item
@@ -76,11 +77,7 @@ def add_discount(
     validate(discount)
     if amount is not None:
         money.check_amount(amount, subscription.market.currency)
-    size = (
-        f"{percent.normalize():f}%"
-        if percent
-        else work.rules.show_money(amount or money.ZERO, subscription.market.currency)
-    )
+    size = size_in_words(discount, subscription.market.currency, work.rules)
     span = f"for {orders} order(s)" if orders else "for good"
     _log(work, subscription, f"“{discount}”: {size} off, {span}.", {"discount": discount.public_id})
     return work.save(discount)

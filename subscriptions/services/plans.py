@@ -28,16 +28,21 @@ def check_products(products: Iterable[Product]) -> None:
             raise Refused(f"“{product}” is a licence, and plans are for deliveries.", field="products")
 
 
+def covers(plan: Plan, product: Product) -> bool:
+    products = plan.products.all()
+    return not product.licence_term_id and (not products or product in products)
+
+
 def check_on_offer(plan: Plan, *, product: Product | None, interval: Interval | None, market: Market) -> None:
     if not plan.is_active:
         raise Refused(_("“%(plan)s” is no longer on sale.") % {"plan": plan}, field="plan")
     if plan.prepaid_deliveries and market.has_outside_store:
         raise Refused("An outside store cannot be paid for several deliveries' shipping at once.", field="plan")
-    intervals, products = list(plan.intervals.all()), list(plan.products.all())
+    intervals = list(plan.intervals.all())
     if interval not in intervals:
         names = {"plan": plan, "intervals": ", ".join(str(each.cadence) for each in intervals)}
         raise Refused(_("“%(plan)s” is sold at these intervals: %(intervals)s.") % names, field="frequency")
-    if product and (product.licence_term_id or (products and product not in products)):
+    if product and not covers(plan, product):
         names = {"plan": plan, "product": str(product)}
         raise Refused(_("“%(product)s” is not sold on “%(plan)s”.") % names, field="plan")
 

@@ -14,6 +14,7 @@ from notifications.common.errors import Refused
 from payments import money
 from subscriptions.mail import mail_subscriber
 from subscriptions.models import Status, Subscription, SubscriptionItem
+from subscriptions.notices import round_size
 from subscriptions.planning import coming_terms, term_of, upcoming_runs
 from subscriptions.renewing import next_renewal
 from subscriptions.services.catalogue import PriceList
@@ -147,7 +148,7 @@ def _charges_from(work: Work, subscription: Subscription, starts_on: date | None
                 yield run
             term, is_made = term.renewed(interval.cadence, paid_on=day_of(run)), False
         return
-    size = (subscription.terms.prepaid_deliveries if subscription.terms else None) or 1
+    size = round_size(subscription)
     for number, run in enumerate(runs, start=-subscription.prepaid_left):
         is_first = number == -subscription.prepaid_left
         due = subscription.next_run_at if is_first and subscription.retry_at else run

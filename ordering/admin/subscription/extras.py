@@ -9,6 +9,7 @@ from ordering.admin import cells, fields
 from subscriptions.admin.shared import Action, Column, Panel, Visit, amount_field, link, links, table, two_lines
 from subscriptions.models import Discount, OneOff, Subscription
 from subscriptions.models.extras import MOST_ORDERS, STILL_APPLIES
+from subscriptions.plan_words import size_in_words
 from subscriptions.services import extras
 
 
@@ -95,7 +96,7 @@ def discounts_panel(row: Subscription, visit: Visit) -> Panel:
     def size(discount: Discount, _: object) -> str:
         left = discount.orders_left
         span = "For good" if left is None else f"{left} order{'s' * (left != 1)} left"
-        return two_lines(cells.reduction(discount, row.market.currency, visit.rules), span)
+        return two_lines(size_in_words(discount, row.market.currency, visit.rules), span)
 
     columns = (
         Column("Discount", lambda discount, _: link(discount.code, discount.name) or discount.name),
